@@ -1,0 +1,108 @@
+/** A signed 64-bit integer: a number whenever it is a safe integer, a bigint only beyond. So `===` and `<` both work. */
+export type Int64 = number | bigint;
+
+export const INT64_MAX = 2n ** 63n - 1n;
+export const INT64_MIN = -(2n ** 63n);
+export const UINT64_MAX = 2n ** 64n - 1n;
+/** The length of INT64_MIN in decimal. */
+export const MAX_INTEGER_LENGTH = 20;
+
+const MINUS = 0x2d;
+const ZERO = 0x30;
+const ALWAYS_SAFE_DIGITS = 15;
+const SAFE_LIMIT = BigInt(Number.MAX_SAFE_INTEGER);
+
+export function narrow(value: bigint): Int64 {
+  return value >= -SAFE_LIMIT && value <= SAFE_LIMIT ? Number(value) : value;
+}
+
+/** Undefined if `value` does not fit in 64 bits. */
+export function toInt64(value: bigint): Int64 | undefined {
+  return value < INT64_MIN || value > INT64_MAX ? undefined : narrow(value);
+}
+
+/** Undefined on overflow. */
+export function addInt64(a: Int64, b: Int64): Int64 | undefined {
+  if (typeof a === "number" && typeof b === "number") {
+    const sum = a + b;
+    if (sum <= Number.MAX_SAFE_INTEGER && sum >= Number.MIN_SAFE_INTEGER) return sum;
+  }
+  return toInt64(BigInt(a) + BigInt(b));
+}
+
+/** Takes only the canonical form, as Redis does: no plus sign, space, leading zero or "-0". */
+export function parseInt64(bytes: Uint8Array, start: number, length: number): Int64 | undefined {
+  if (length === 0 || length > MAX_INTEGER_LENGTH) return undefined;
+  const end = start + length;
+  const isNegative = bytes[start] === MINUS;
+  const first = isNegative ? start + 1 : start;
+  if (first === end) return undefined;
+  if (bytes[first] === ZERO) return length === 1 ? 0 : undefined;
+  let value = 0;
+  for (let i = first; i < end; i++) {
+    const digit = bytes[i] - ZERO;
+    if (digit < 0 || digit > 9) return undefined;
+    value = value * 10 + digit;
+  }
+  if (end - first <= ALWAYS_SAFE_DIGITS) return isNegative ? -value : value;
+  return toInt64(BigInt(String.fromCharCode(...bytes.subarray(start, end))));
+}
+
+export function parseInt64Text(text: string): Int64 | undefined {
+  return text.length <= MAX_INTEGER_LENGTH && /^(0|-?[1-9]\d*)$/.test(text) ? toInt64(BigInt(text)) : undefined;
+}
+
+/** Of a safe integer that is not negative. */
+export function digitCount(value: number): number {
+  let digits = 1;
+  for (let bound = 10; value >= bound; bound *= 10) digits++;
+  return digits;
+}
+
+function writeSmall(target: Uint8Array, offset: number, value: number, digits: number): number {
+  for (let i = offset + digits - 1, rest = value; i >= offset; i--) {
+    const tenth = (rest / 10) | 0;
+    target[i] = ZERO + rest - tenth * 10;
+    rest = tenth;
+  }
+  return offset + digits;
+}
+
+/** Writes `value` in decimal and returns the offset after it. */
+export function writeInteger(target: Uint8Array, offset: number, value: Int64): number {
+  if (typeof value === "number" && value >= 0 && value < 1e9) {
+    return writeSmall(target, offset, value | 0, digitCount(value));
+  }
+  return writeWide(target, offset, value);
+}
+
+function writeWide(target: Uint8Array, offset: number, value: Int64): number {
+  if (typeof value === "bigint" || !Number.isSafeInteger(value)) {
+    const text = BigInt(value).toString();
+    for (let i = 0; i < text.length; i++) target[offset + i] = text.charCodeAt(i);
+    return offset + text.length;
+  }
+  if (value < 0) {
+    target[offset] = MINUS;
+    return writeInteger(target, offset + 1, -value);
+  }
+  const low = value % 1e9;
+  return writeSmall(target, writeInteger(target, offset, (value - low) / 1e9), low | 0, 9);
+}
+
+/** Little-endian. */
+export function getInt64(view: DataView, offset: number): Int64 {
+  const high = view.getInt32(offset + 4, true);
+  if (high > -0x200000 && high < 0x200000) return high * 2 ** 32 + view.getUint32(offset, true);
+  return narrow(view.getBigInt64(offset, true));
+}
+
+/** Little-endian. */
+export function setInt64(view: DataView, offset: number, value: Int64): void {
+  if (typeof value === "bigint") {
+    view.setBigInt64(offset, value, true);
+  } else {
+    view.setInt32(offset, value | 0, true);
+    view.setInt32(offset + 4, Math.floor(value / 2 ** 32), true);
+  }
+}

@@ -1,0 +1,19 @@
+import { dlopen } from "bun:ffi";
+
+const SIGNATURES = {
+  flock: { args: ["i32", "i32"], returns: "i32" },
+  getrlimit: { args: ["i32", "ptr"], returns: "i32" },
+  setrlimit: { args: ["i32", "ptr"], returns: "i32" },
+  mmap: { args: ["ptr", "usize", "i32", "i32", "i32", "i64"], returns: "ptr" },
+  munmap: { args: ["ptr", "usize"], returns: "i32" },
+  madvise: { args: ["ptr", "usize", "i32"], returns: "i32" },
+} as const;
+
+/** musl's loader answers to glibc's name too. */
+export const LIBC_PATH = process.platform === "darwin" ? "libSystem.B.dylib" : "libc.so.6";
+
+export type Libc = ReturnType<typeof openLibc>;
+
+export function openLibc() {
+  return dlopen(LIBC_PATH, SIGNATURES).symbols;
+}

@@ -1,0 +1,76 @@
+export interface Address {
+  /** An IP address, or the path of a Unix socket, whose port is 0. */
+  readonly host: string;
+  readonly port: number;
+}
+
+/** No method is called from inside a call to the connection, nor after `close`. */
+export interface ConnectionHandler {
+  /** A dialled connection is established. */
+  onOpen?(): void;
+  /** The first `length` bytes are new. The handler may change them; the buffer is reused once it returns. */
+  onData(bytes: Uint8Array, view: DataView, length: number): void;
+  /** There is room again after a short write. */
+  onDrain(): void;
+  /** The peer has finished sending, and may still be reading. Without this method the connection closes. */
+  onEnd?(): void;
+  /** The peer left, or the connection or the dial failed. */
+  onClose(error?: Error): void;
+}
+
+export interface Connection {
+  /** Can be replaced when the connection changes hands. */
+  handler: ConnectionHandler;
+  readonly kind: "tcp" | "unix" | "tls";
+  readonly remote: Address;
+  readonly local: Address;
+  /** -1 where the runtime hides it. */
+  readonly descriptor: number;
+  /** Returns how many bytes were taken. After a short write, wait for `onDrain`. Nothing is taken before `onOpen`. */
+  write(bytes: Uint8Array, start: number, end: number): number;
+  setReading(enabled: boolean): void;
+  /** On by default. */
+  setNoDelay(enabled: boolean): void;
+  setKeepAlive(idleSeconds: number): void;
+  /** Bytes already taken are still sent. */
+  close(): void;
+}
+
+/** Either `path`, or `host` and `port`. */
+export interface ListenOptions {
+  readonly host?: string;
+  /** 0 picks a free port. */
+  readonly port?: number;
+  readonly path?: string;
+  /** Of the Unix socket. */
+  readonly permissions?: number;
+  /** Default: 511. */
+  readonly backlog?: number;
+}
+
+export interface Listener {
+  readonly address: Address;
+  close(): void;
+}
+
+/** Either `path`, or `host` (a name or an IP address) and `port`. */
+export interface DialOptions {
+  readonly host?: string;
+  readonly port?: number;
+  readonly path?: string;
+  readonly sourceHost?: string;
+}
+
+export interface Net {
+  /** `accept` must set the connection's handler, or close it. */
+  listen(options: ListenOptions, accept: (connection: Connection) => void): Promise<Listener>;
+  dial(options: DialOptions, handler: ConnectionHandler): Connection;
+  /** The IP addresses of a host name. */
+  resolve(host: string): Promise<string[]>;
+}
+
+export const IGNORING_HANDLER: ConnectionHandler = { onData() {}, onDrain() {}, onClose() {} };
+
+export function formatAddress({ host, port }: Address): string {
+  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
+}
