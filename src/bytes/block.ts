@@ -1,11 +1,13 @@
+import { asBuffer } from "./latin1.ts";
+
 /** One buffer seen two ways: hot loops move four bytes at a time through the view. */
 export class Block {
   readonly bytes: Buffer;
   readonly view: DataView;
 
-  constructor(bytes: Uint8Array) {
-    this.bytes = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
-    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  constructor(bytes: Uint8Array, view: DataView = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)) {
+    this.bytes = asBuffer(bytes);
+    this.view = view;
   }
 
   static ofSize(length: number): Block {

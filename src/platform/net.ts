@@ -9,7 +9,7 @@ export interface ConnectionHandler {
   /** A dialled connection is established. */
   onOpen?(): void;
   /** The first `length` bytes are new. The handler may change them; the buffer is reused once it returns. */
-  onData(bytes: Uint8Array, view: DataView, length: number): void;
+  onData(bytes: Buffer, view: DataView, length: number): void;
   /** There is room again after a short write. */
   onDrain(): void;
   /** The peer has finished sending, and may still be reading. Without this method the connection closes. */

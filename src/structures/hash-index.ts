@@ -208,7 +208,7 @@ export class HashIndex {
   }
 
   /** Visits every pair in hash order. The table must not change meanwhile, other than through `setValue`. */
-  forEach(table: Handle, visit: (value: number, hash: number, slot: Slot) => void): void {
+  visitAll(table: Handle, visit: (value: number, hash: number, slot: Slot) => void): void {
     this.#forEachSegment(table, (segment) => {
       const words = this.#arena.words(segment);
       const header = wordOf(segment);

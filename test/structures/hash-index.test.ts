@@ -36,7 +36,7 @@ test.each([1, 2, 3])("agrees with a model while it grows and shrinks (seed %d)",
       else remove();
     }
     const seen = [];
-    index.forEach(table, (value, hash) => seen.push({ hash, value }));
+    index.visitAll(table, (value, hash) => seen.push({ hash, value }));
     expect(seen).toEqual(model.toSorted((a, b) => (a.hash >>> 0) - (b.hash >>> 0) || a.value - b.value));
     expect(index.size(table)).toBe(target);
     expect(index.memoryBytes(table)).toBe(arena.usedBytes);

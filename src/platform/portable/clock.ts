@@ -2,6 +2,10 @@ import type { Clock } from "../clock.ts";
 
 const LONGEST_TIMEOUT_MS = 2 ** 31 - 1;
 
+export function stall(durationMs: number): void {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, durationMs);
+}
+
 export function createClock(nextTurn: (task: () => void) => void): Clock {
   return {
     nowMs: () => Date.now(),
@@ -19,6 +23,6 @@ export function createClock(nextTurn: (task: () => void) => void): Clock {
     },
     beforeWaiting: (task) => void setImmediate(task),
     nextTurn,
-    stall: (durationMs) => void Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, durationMs),
+    stall,
   };
 }

@@ -24,7 +24,7 @@ export class SocketConnection implements Connection {
     this.#socket = socket;
     this.kind = kind;
     this.#path = path;
-    socket.on("data", (data: Uint8Array) => {
+    socket.on("data", (data: Buffer) => {
       this.handler.onData(data, new DataView(data.buffer, data.byteOffset, data.length), data.length);
     });
     socket.on("drain", () => {

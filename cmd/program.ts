@@ -1,0 +1,30 @@
+import process from "node:process";
+import { Command, CommanderError } from "@commander-js/extra-typings";
+import { RTS_VERSION } from "../src/server/version.ts";
+import { EXIT_OK, EXIT_USAGE } from "./exit-codes.ts";
+
+/** Declares every subcommand. Each action imports its code only when it runs, so that `--help` stays quick. */
+export async function runProgram(args: readonly string[]): Promise<void> {
+  const program = new Command("rts")
+    .description("Redis, written anew in TypeScript.")
+    .version(RTS_VERSION)
+    .showHelpAfterError("Add --help to see how it is used.")
+    .exitOverride();
+
+  program
+    .command("server")
+    .description("run a server")
+    .usage("[redis.conf] [--directive value ...]")
+    .option("--cluster", "short for --cluster-enabled yes")
+    .addHelpText(
+      "after",
+      "\nExamples:\n  rts server --port 7000 --cluster\n  rts server /etc/redis/redis.conf --loglevel verbose",
+    );
+
+  try {
+    await program.parseAsync(args, { from: "user" });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    process.exitCode = error.exitCode === 0 ? EXIT_OK : EXIT_USAGE;
+  }
+}

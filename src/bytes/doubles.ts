@@ -1,0 +1,40 @@
+const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i;
+const HEXADECIMAL = /^([+-]?)0x(?=\.?[0-9a-f])([0-9a-f]*)\.?([0-9a-f]*)(?:p([+-]?\d+))?$/i;
+const INFINITY = /^[+-]?inf(?:inity)?$/i;
+/** Longer text is refused unread, which also bounds the patterns' work. */
+const MAX_LENGTH = 5 * 1024;
+
+/** What C's `strtod` makes of the whole text, or NaN. Out of range gives an infinity or zero. */
+export function parseDoubleLoosely(text: string): number {
+  if (text.length > MAX_LENGTH) return Number.NaN;
+  if (DECIMAL.test(text)) return Number(text);
+  const sign = text[0] === "-" ? -1 : 1;
+  if (INFINITY.test(text)) return sign * Number.POSITIVE_INFINITY;
+  const hex = HEXADECIMAL.exec(text);
+  if (!hex) return Number.NaN;
+  return sign * Number(BigInt(`0x${hex[2]}${hex[3]}`)) * 2 ** (Number(hex[4] ?? 0) - 4 * hex[3].length);
+}
+
+/** A float argument as Redis takes it: NaN also for a value that overflows or vanishes. */
+export function parseDouble(text: string): number {
+  const value = parseDoubleLoosely(text);
+  if (value === 0) return /^[^ep]*[1-9]/i.test(text) ? Number.NaN : value;
+  return Number.isFinite(value) || INFINITY.test(text) ? value : Number.NaN;
+}
+
+/** The shortest text that reads back as `value`, laid out as Redis lays it out. */
+export function formatDouble(value: number): string {
+  if (Number.isSafeInteger(value)) return Object.is(value, -0) ? "-0" : String(value);
+  if (!Number.isFinite(value)) return Number.isNaN(value) ? "nan" : value > 0 ? "inf" : "-inf";
+  const size = Math.abs(value);
+  if (size >= 1e-3 && size < 1e3) return String(value);
+  if (Number.isInteger(value) && size <= 2 ** 62) return BigInt(value).toString();
+  const scientific = size.toExponential();
+  const [mantissa, exponentText] = scientific.split("e");
+  const digits = mantissa.replace(".", "");
+  const exponent = Number(exponentText);
+  const lastDigitPower = exponent - digits.length + 1;
+  const sign = value < 0 ? "-" : "";
+  if (lastDigitPower >= 0) return sign + (lastDigitPower < 8 ? digits + "0".repeat(lastDigitPower) : scientific);
+  return lastDigitPower > -7 || Math.abs(exponent) < 4 ? String(value) : sign + scientific;
+}

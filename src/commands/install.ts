@@ -1,0 +1,28 @@
+import type { Server } from "../server/server.ts";
+import { bitfieldCommands } from "./bitmaps/bitfield.ts";
+import { bitopCommand } from "./bitmaps/bitop.ts";
+import { bitCommands } from "./bitmaps/bits.ts";
+import { databaseCommands, selectCommand } from "./keys/databases.ts";
+import { keyDebugActions } from "./keys/debug.ts";
+import { deletionCommands } from "./keys/deletion.ts";
+import { expiryCommands } from "./keys/expiry.ts";
+import { inspectionCommands } from "./keys/inspection.ts";
+import { listingCommands } from "./keys/listing.ts";
+import { movingCommands } from "./keys/moving.ts";
+import { counterCommands } from "./strings/counters.ts";
+import { getCommands } from "./strings/get.ts";
+import { lcsCommand } from "./strings/lcs.ts";
+import { rangeCommands } from "./strings/ranges.ts";
+import { setCommands } from "./strings/set.ts";
+
+/** The commands that read and change data. */
+export function installDataCommands({ commands, debug, transactions }: Server): void {
+  commands.add("connection", [selectCommand]);
+  commands.add("server", databaseCommands);
+  commands.add("transactions", transactions.commands());
+  commands.add("generic", [...deletionCommands, ...expiryCommands, ...inspectionCommands]);
+  commands.add("generic", [...listingCommands, ...movingCommands]);
+  commands.add("string", [...getCommands, ...setCommands, ...counterCommands, ...rangeCommands, lcsCommand]);
+  commands.add("bitmap", [...bitCommands, bitopCommand, ...bitfieldCommands]);
+  debug.add(keyDebugActions);
+}

@@ -1,0 +1,133 @@
+import * as z from "zod/mini";
+import { INT64_MAX, type Int64, parseInt64Text, UINT64_MAX } from "../bytes/integers.ts";
+import { fromByteString, lowerAscii, toByteString } from "../bytes/latin1.ts";
+
+/** A value that a directive cannot take. The message is the reason alone. */
+export class InvalidValue extends Error {}
+
+export interface Traits {
+  /** Older names. */
+  readonly aliases?: readonly string[];
+  /** Set only at start-up. */
+  readonly immutable?: boolean;
+  /** CONFIG SET needs `enable-protected-configs`. */
+  readonly protected?: boolean;
+  /** Kept out of logs, MONITOR and SLOWLOG. */
+  readonly sensitive?: boolean;
+  /** CONFIG GET shows it only when asked by its exact name. */
+  readonly hidden?: boolean;
+  /** Its value is several words, which CONFIG SET takes as one argument. */
+  readonly multiWord?: boolean;
+  /** Why it is accepted but changes nothing here. */
+  readonly noEffect?: string;
+}
+
+/** Words in, and text out, are byte strings. */
+export interface Directive<T> extends Traits {
+  readonly initial: T;
+  /** Throws InvalidValue. Unless the directive is `multiWord`, there is exactly one word. */
+  parse(words: readonly string[], current: T): T;
+  format(value: T): string;
+}
+
+export const INT32_MAX = 2 ** 31 - 1;
+
+const UNIT_BYTES: Readonly<Record<string, bigint>> = {
+  "": 1n,
+  b: 1n,
+  k: 1000n,
+  kb: 1024n,
+  m: 1000n ** 2n,
+  mb: 1024n ** 2n,
+  g: 1000n ** 3n,
+  gb: 1024n ** 3n,
+};
+
+export function validate<T>(schema: z.ZodMiniType<T>, value: unknown): T {
+  const result = schema.safeParse(value);
+  if (!result.success) throw new InvalidValue(result.error.issues[0].message);
+  return result.data;
+}
+
+/** A size such as "64mb". */
+export function parseBytes(text: string): bigint | undefined {
+  const match = /^(\d{1,20})([kmg]?b?)$/.exec(lowerAscii(text));
+  return match ? BigInt(match[1]) * UNIT_BYTES[match[2]] : undefined;
+}
+
+/** Values beyond 2^53 are rounded, so the largest one would otherwise print as just out of range. */
+export function formatWhole(value: number, max: Int64 = INT64_MAX): string {
+  return String(BigInt(value) > max ? max : BigInt(value));
+}
+
+function whole(parse: (text: string) => Int64 | undefined, malformed: string, min: number, max: Int64) {
+  const outOfRange = `argument must be between ${min} and ${max} inclusive`;
+  return {
+    parse([word]: readonly string[]): number {
+      const value = parse(word);
+      const schema = z.bigint(malformed).check(z.gte(BigInt(min), outOfRange), z.lte(BigInt(max), outOfRange));
+      return Number(validate(schema, value === undefined ? value : BigInt(value)));
+    },
+    format: (value: number): string => formatWhole(value, max),
+  };
+}
+
+export function integer(initial: number, min = 0, max: Int64 = INT64_MAX, traits?: Traits): Directive<number> {
+  return { initial, ...whole(parseInt64Text, "argument couldn't be parsed into an integer", min, max), ...traits };
+}
+
+export function size(initial: number, min = 0, max: Int64 = INT64_MAX, traits?: Traits): Directive<number> {
+  return { initial, ...whole(parseBytes, "argument must be a memory value", min, max), ...traits };
+}
+
+export function unsignedSize(initial: number, traits?: Traits): Directive<number> {
+  return size(initial, 0, UINT64_MAX, traits);
+}
+
+export function port(initial: number, traits?: Traits): Directive<number> {
+  return integer(initial, 0, 65535, traits);
+}
+
+export function flag(initial: boolean, traits?: Traits): Directive<boolean> {
+  return {
+    initial,
+    parse: ([word]) => validate(z.enum(["yes", "no"], "argument must be 'yes' or 'no'"), lowerAscii(word)) === "yes",
+    format: (value) => (value ? "yes" : "no"),
+    ...traits,
+  };
+}
+
+export function choice<const T extends string>(
+  initial: NoInfer<T>,
+  choices: readonly T[],
+  traits?: Traits,
+): Directive<T> {
+  const message = `argument(s) must be one of the following: ${choices.join(", ")}`;
+  return {
+    initial,
+    parse: ([word]) => validate(z.enum(choices, message), lowerAscii(word)) as T,
+    format: (value) => value,
+    ...traits,
+  };
+}
+
+interface TextRule {
+  readonly pattern?: RegExp;
+  readonly otherwise?: string;
+}
+
+/** Held as a byte string. */
+export function text(initial: string, { pattern, otherwise, ...traits }: Traits & TextRule = {}): Directive<string> {
+  return {
+    initial,
+    parse: ([word]) => (pattern ? validate(z.string().check(z.regex(pattern, otherwise)), word) : word),
+    format: (value) => value,
+    ...traits,
+  };
+}
+
+/** Held as Unicode text, which is what the platform takes. */
+export function path(initial: string, traits?: Traits & TextRule): Directive<string> {
+  const asBytes = text(initial, traits);
+  return { ...asBytes, parse: (words) => fromByteString(asBytes.parse(words, "")), format: toByteString };
+}

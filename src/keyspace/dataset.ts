@@ -1,0 +1,24 @@
+import type { HashIndex } from "../structures/hash-index.ts";
+import { Deadlines } from "./deadlines.ts";
+import { TYPE_NAMES } from "./encoding.ts";
+import { SlotTables } from "./slot-tables.ts";
+
+export const SIZE_CLASSES = 34;
+
+/** Class 0 is empty, and class n holds lengths from 2^(n-1) up to 2^n - 1. */
+export function sizeClassOf(length: number): number {
+  return 32 - Math.clz32(length);
+}
+
+/** The contents of one database. SWAPDB exchanges two, and a flush detaches one, which a snapshot may go on reading. */
+export class Dataset {
+  readonly keys: SlotTables;
+  readonly expiries: Deadlines;
+  /** How many values there are of each type and size, at `type * SIZE_CLASSES + sizeClass`. */
+  readonly sizes = new Int32Array(TYPE_NAMES.length * SIZE_CLASSES);
+
+  constructor(index: HashIndex, slotCount: number) {
+    this.keys = new SlotTables(index, slotCount);
+    this.expiries = new Deadlines(index, slotCount);
+  }
+}

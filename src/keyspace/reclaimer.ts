@@ -1,0 +1,55 @@
+import type { Clock } from "../platform/clock.ts";
+import { finish, type Steps } from "./values/value-type.ts";
+
+const SLICE_MS = 1;
+
+/** Frees large values and flushed databases in slices, between clients' turns. */
+export class Reclaimer {
+  pendingObjects = 0;
+  freedObjects = 0;
+  readonly #clock: Clock;
+  readonly #jobs: { readonly steps: Steps; readonly objects: number }[] = [];
+  #isScheduled = false;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  add(steps: Steps, objects: number): void {
+    this.#jobs.push({ steps, objects });
+    this.pendingObjects += objects;
+    this.#schedule();
+  }
+
+  /** For when the memory is needed now. */
+  finishAll(): void {
+    while (this.#jobs.length > 0) {
+      finish(this.#jobs[this.#jobs.length - 1].steps);
+      this.#complete();
+    }
+  }
+
+  /** Forgets the jobs, because the arena is going. */
+  abandon(): void {
+    this.#jobs.length = 0;
+  }
+
+  #complete(): void {
+    const objects = this.#jobs.pop()?.objects ?? 0;
+    this.pendingObjects -= objects;
+    this.freedObjects += objects;
+  }
+
+  #schedule(): void {
+    if (this.#isScheduled || this.#jobs.length === 0) return;
+    this.#isScheduled = true;
+    this.#clock.nextTurn(() => {
+      this.#isScheduled = false;
+      const deadlineMs = this.#clock.monotonicMs() + SLICE_MS;
+      while (this.#jobs.length > 0 && this.#clock.monotonicMs() < deadlineMs) {
+        if (this.#jobs[this.#jobs.length - 1].steps.next().done) this.#complete();
+      }
+      this.#schedule();
+    });
+  }
+}

@@ -1,0 +1,186 @@
+import { type Block, copyBytes, equalBytes } from "../bytes/block.ts";
+import { getInt64, type Int64, setInt64 } from "../bytes/integers.ts";
+import type { Args } from "../resp/args.ts";
+import type { Writer } from "../resp/writer.ts";
+import { type Arena, capacityFor } from "../structures/arena.ts";
+import { type Handle, NULL, offsetOf, wordOf } from "../structures/handle.ts";
+import { Encoding, type Type, typeOfEncoding } from "./encoding.ts";
+
+/*
+ * One allocation holds a key, a small value and the expiry:
+ *
+ *     word 0   | access clock: 24 | snapshot mark: 3 | has expiry: 1 | encoding: 4 |
+ *     word 1   | value length: 16 | key length: 16 |  for an inline string; otherwise the key length alone
+ *     key
+ *     payload  an inline string's bytes; otherwise | root handle: 32 | size class: 8 |
+ *     expiry   Unix milliseconds as a 64-bit integer, if there is one
+ */
+const ENCODING_MASK = 0x0f;
+const HAS_EXPIRY = 0x10;
+const MARK_SHIFT = 5;
+const ACCESS_SHIFT = 8;
+const HEADER_BYTES = 8;
+const ROOTED_PAYLOAD_BYTES = 5;
+const EXPIRY_BYTES = 8;
+
+export const MARK_COUNT = 8;
+const MARK_MASK = (MARK_COUNT - 1) << MARK_SHIFT;
+export const MAX_INLINE_KEY_BYTES = 4096;
+export const MAX_INLINE_VALUE_BYTES = 4096;
+
+/** A key's record. It moves when the key gains or loses an expiry, and when its value is replaced. */
+export type KeyRecord = Handle;
+export const MISSING: KeyRecord = NULL;
+export const NO_EXPIRY = -1;
+
+function sizeOf(keyLength: number, payloadLength: number, hasExpiry: boolean): number {
+  return HEADER_BYTES + keyLength + payloadLength + (hasExpiry ? EXPIRY_BYTES : 0);
+}
+
+export class Records {
+  readonly #arena: Arena;
+
+  constructor(arena: Arena) {
+    this.#arena = arena;
+  }
+
+  /** `inlineLength` counts only for an inline string. The payload is left for the caller to fill. */
+  create(args: Args, index: number, encoding: Encoding, inlineLength: number, expiryMs: Int64): KeyRecord {
+    const keyLength = args.length(index);
+    const isInline = encoding === Encoding.InlineString;
+    const payloadLength = isInline ? inlineLength : ROOTED_PAYLOAD_BYTES;
+    const hasExpiry = expiryMs !== NO_EXPIRY;
+    const record = this.#arena.allocate(sizeOf(keyLength, payloadLength, hasExpiry));
+    const words = this.#arena.words(record);
+    words[wordOf(record)] = hasExpiry ? encoding | HAS_EXPIRY : encoding;
+    words[wordOf(record) + 1] = isInline ? keyLength | (inlineLength << 16) : keyLength;
+    const block = this.#arena.block(record);
+    const keyStart = offsetOf(record) + HEADER_BYTES;
+    copyBytes(args.block, args.start(index), block, keyStart, keyLength);
+    if (hasExpiry) setInt64(block.view, keyStart + keyLength + payloadLength, expiryMs);
+    return record;
+  }
+
+  /** A copy with another expiry, or the record itself, changed, if that fits. The caller frees the old one. */
+  withExpiry(record: KeyRecord, expiryMs: Int64): KeyRecord {
+    const hasExpiry = expiryMs !== NO_EXPIRY;
+    const keptBytes = sizeOf(this.keyLength(record), this.#payloadLength(record), false);
+    const size = hasExpiry ? keptBytes + EXPIRY_BYTES : keptBytes;
+    const fits = capacityFor(size) === this.#arena.capacity(record);
+    const result = fits ? record : this.#arena.clone(record, size, keptBytes);
+    this.#setBits(result, HAS_EXPIRY, hasExpiry ? HAS_EXPIRY : 0);
+    if (hasExpiry) setInt64(this.block(result).view, offsetOf(result) + keptBytes, expiryMs);
+    return result;
+  }
+
+  /** Holds the key and the payload. */
+  block(record: KeyRecord): Block {
+    return this.#arena.block(record);
+  }
+
+  encoding(record: KeyRecord): Encoding {
+    return (this.#header(record) & ENCODING_MASK) as Encoding;
+  }
+
+  type(record: KeyRecord): Type {
+    return typeOfEncoding(this.encoding(record));
+  }
+
+  isInline(record: KeyRecord): boolean {
+    return (this.#header(record) & ENCODING_MASK) === Encoding.InlineString;
+  }
+
+  keyStart(record: KeyRecord): number {
+    return offsetOf(record) + HEADER_BYTES;
+  }
+
+  keyLength(record: KeyRecord): number {
+    const words = this.#arena.words(record);
+    const lengths = words[wordOf(record) + 1];
+    return (words[wordOf(record)] & ENCODING_MASK) === Encoding.InlineString ? lengths & 0xffff : lengths;
+  }
+
+  keyText(record: KeyRecord): string {
+    return this.block(record).text(this.keyStart(record), this.keyLength(record));
+  }
+
+  writeKey(record: KeyRecord, writer: Writer): Writer {
+    return writer.bulk(this.block(record), this.keyStart(record), this.keyLength(record));
+  }
+
+  hasKey(record: KeyRecord, block: Block, start: number, length: number): boolean {
+    return (
+      this.keyLength(record) === length && equalBytes(this.block(record), this.keyStart(record), block, start, length)
+    );
+  }
+
+  payloadStart(record: KeyRecord): number {
+    return this.keyStart(record) + this.keyLength(record);
+  }
+
+  inlineLength(record: KeyRecord): number {
+    return this.#arena.words(record)[wordOf(record) + 1] >> 16;
+  }
+
+  /** The handle of a value that is not inline. */
+  root(record: KeyRecord): Handle {
+    return this.block(record).view.getInt32(this.payloadStart(record), true);
+  }
+
+  setRoot(record: KeyRecord, root: Handle): void {
+    this.block(record).view.setInt32(this.payloadStart(record), root, true);
+  }
+
+  /** Between encodings of one type, neither of them inline. */
+  convert(record: KeyRecord, encoding: Encoding, root: Handle): void {
+    this.#setBits(record, ENCODING_MASK, encoding);
+    this.setRoot(record, root);
+  }
+
+  /** Where the size histogram counts a value that is not inline. */
+  sizeClass(record: KeyRecord): number {
+    return this.block(record).bytes[this.payloadStart(record) + 4];
+  }
+
+  setSizeClass(record: KeyRecord, sizeClass: number): void {
+    this.block(record).bytes[this.payloadStart(record) + 4] = sizeClass;
+  }
+
+  hasExpiry(record: KeyRecord): boolean {
+    return (this.#header(record) & HAS_EXPIRY) !== 0;
+  }
+
+  expiryMs(record: KeyRecord): Int64 {
+    if (!this.hasExpiry(record)) return NO_EXPIRY;
+    return getInt64(this.block(record).view, this.payloadStart(record) + this.#payloadLength(record));
+  }
+
+  mark(record: KeyRecord): number {
+    return (this.#header(record) & MARK_MASK) >> MARK_SHIFT;
+  }
+
+  setMark(record: KeyRecord, mark: number): void {
+    this.#setBits(record, MARK_MASK, mark << MARK_SHIFT);
+  }
+
+  access(record: KeyRecord): number {
+    return this.#header(record) >>> ACCESS_SHIFT;
+  }
+
+  setAccess(record: KeyRecord, access: number): void {
+    this.#setBits(record, -1 << ACCESS_SHIFT, access << ACCESS_SHIFT);
+  }
+
+  #header(record: KeyRecord): number {
+    return this.#arena.words(record)[wordOf(record)];
+  }
+
+  #setBits(record: KeyRecord, mask: number, bits: number): void {
+    const words = this.#arena.words(record);
+    words[wordOf(record)] = (words[wordOf(record)] & ~mask) | bits;
+  }
+
+  #payloadLength(record: KeyRecord): number {
+    return this.isInline(record) ? this.inlineLength(record) : ROOTED_PAYLOAD_BYTES;
+  }
+}

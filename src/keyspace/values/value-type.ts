@@ -1,0 +1,29 @@
+import type { Handle } from "../../structures/handle.ts";
+import type { Encoding } from "../encoding.ts";
+import type { KeyRecord } from "../records.ts";
+
+/** A long job that is done a little at each `next()`. A step should take well under a millisecond. */
+export type Steps = Generator<void, void>;
+
+export function finish(steps: Steps): void {
+  while (!steps.next().done);
+}
+
+/** What the keyspace and the generic commands need from each type. No method is given an inline string. */
+export interface ValueType {
+  /** Elements, or a string's bytes. */
+  length(record: KeyRecord): number;
+  /** As OBJECT ENCODING reports it. */
+  encodingName(record: KeyRecord): string;
+  /** The arena memory behind the root. A large value may be estimated from `samples` elements; 0 means all. */
+  memoryBytes(record: KeyRecord, samples: number): number;
+  /** The root of an independent copy, in the same encoding. */
+  copy(record: KeyRecord): Handle;
+  /** Frees a small value at once. For a large one, frees nothing yet and returns the steps that do. */
+  free(encoding: Encoding, root: Handle): Steps | undefined;
+  /**
+   * Passes some of the value's allocations through `arena.compact`. Starts from cursor 0 and returns the next cursor,
+   * or 0 at the end. The value may change between calls.
+   */
+  compact(record: KeyRecord, cursor: number): number;
+}

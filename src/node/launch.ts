@@ -1,0 +1,35 @@
+import { StartupError } from "../server/listeners.ts";
+import type { Server } from "../server/server.ts";
+import { RTS_VERSION } from "../server/version.ts";
+import { handleSignals, prepareProcess, writePidFile } from "./process-duties.ts";
+
+/** What a kind of node does at each point of its start-up. Any of them may throw StartupError. */
+export interface LaunchPlan {
+  /** Builds the features. Nothing listens yet. */
+  assemble(): void;
+  /** Clients can connect by now. Open further ports and load the data. */
+  start(): Promise<void>;
+}
+
+/** Returns once the node is ready. If it cannot start, it is stopped and the StartupError is thrown. */
+export async function launch(server: Server, plan: LaunchPlan): Promise<void> {
+  const { log, platform, settings, listeners } = server;
+  try {
+    prepareProcess(server);
+    log.notice(`rts ${RTS_VERSION} is starting on ${platform.process.runtime}, PID: ${platform.process.pid}`);
+    plan.assemble();
+    await listeners.open();
+    writePidFile(server);
+    handleSignals(server);
+    log.notice(`Running mode=${server.mode}, port=${settings.port}.`);
+    log.notice("Server initialized");
+    server.startTicking();
+    await plan.start();
+    if (server.isStopped) return;
+    for (const kind of listeners.kinds) log.notice(`Ready to accept connections ${kind}`);
+  } catch (error) {
+    if (error instanceof StartupError) log.warning(error.message);
+    server.stop(1);
+    throw error;
+  }
+}

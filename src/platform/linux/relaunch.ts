@@ -1,0 +1,26 @@
+import { dlopen, ptr } from "bun:ffi";
+import { existsSync, readFileSync } from "node:fs";
+import { LIBC_PATH } from "../bun/libc.ts";
+
+/**
+ * JavaScriptCore paces its collector by the size of the heap, in which it counts the arena. With gigabytes of data it
+ * would let gigabytes of garbage pile up, so it is told to collect after a fixed amount of allocation instead.
+ */
+const ENGINE_OPTIONS: Readonly<Record<string, string>> = { BUN_JSC_gcMaxHeapSize: String(4 * 1024 * 1024) };
+
+/** The engine reads its options only as it starts, so this starts the program again in the same process. */
+export function relaunchWithEngineOptions(): void {
+  const missing = Object.entries(ENGINE_OPTIONS).filter(([name]) => process.env[name] === undefined);
+  if (missing.length === 0 || !existsSync("/proc/self/cmdline")) return;
+  const { execv, setenv } = dlopen(LIBC_PATH, {
+    execv: { args: ["ptr", "ptr"], returns: "i32" },
+    setenv: { args: ["ptr", "ptr", "i32"], returns: "i32" },
+  }).symbols;
+  const cString = (text: string): Buffer => Buffer.from(`${text}\0`);
+  for (const [name, value] of missing) setenv(cString(name), cString(value), 1);
+  const words = readFileSync("/proc/self/cmdline");
+  const pointers: bigint[] = [];
+  for (let at = 0; at < words.length; at = words.indexOf(0, at) + 1) pointers.push(BigInt(ptr(words, at)));
+  // If this fails, the server goes on as it is.
+  execv(cString(process.execPath), BigUint64Array.from([...pointers, 0n]));
+}

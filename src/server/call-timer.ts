@@ -1,0 +1,85 @@
+import type { Clock } from "../platform/clock.ts";
+import type { Client } from "./client.ts";
+import { BRIEF, FAST } from "./command.ts";
+import { LATENCY_BUCKETS, latencyBucket } from "./latency-histogram.ts";
+import type { Server } from "./server.ts";
+
+/** With a threshold below this, every call is timed by itself. */
+const SHARED_TIMING_MIN_SLOW_MS = 1;
+const SHARED_TIMING_MAX_BYTES = 2048;
+
+/**
+ * Times commands. Reading the clock costs a good part of a GET, so one reading ends a command and starts the next, and
+ * a pipelined run of one brief command with small requests and replies shares its time evenly.
+ */
+export class CallTimer {
+  /** Calls that take this long fire `commandWasSlow`. */
+  slowMs = Number.POSITIVE_INFINITY;
+  readonly #server: Server;
+  readonly #clock: Clock;
+  #startMs = 0;
+  #deferredCalls = 0;
+  #deferredClient: Client | undefined = undefined;
+
+  constructor(server: Server) {
+    this.#server = server;
+    this.#clock = server.platform.clock;
+  }
+
+  start(): void {
+    if (this.#server.dispatcher.suspended === undefined) this.#startMs = this.#clock.monotonicMs();
+  }
+
+  /** Whether the command that just ran can share the next one's reading. */
+  mayDefer({ command, args, reply, wait }: Client, replyLengthBefore: number): boolean {
+    return (
+      (command.flags & (FAST | BRIEF)) !== 0 &&
+      args.encodedLength + reply.length - replyLengthBefore < SHARED_TIMING_MAX_BYTES &&
+      wait === undefined &&
+      this.slowMs >= SHARED_TIMING_MIN_SLOW_MS &&
+      this.#server.hooks.commandRan.isEmpty
+    );
+  }
+
+  defer(client: Client): void {
+    this.#deferredClient = client;
+    this.#deferredCalls++;
+  }
+
+  stop(client: Client): void {
+    this.#deferredCalls++;
+    this.#close(client);
+  }
+
+  /** Ends a run whose last command did not get as far as `stop`. */
+  settle(): void {
+    if (this.#deferredCalls > 0) this.#close(this.#deferredClient as Client);
+  }
+
+  record(client: Client, spentMs: number, calls: number): void {
+    const { command } = client;
+    const { hooks, settings } = this.#server;
+    command.spentMs += spentMs;
+    if (settings["latency-tracking"]) {
+      command.latencies ??= new Float64Array(LATENCY_BUCKETS);
+      command.latencies[latencyBucket(spentMs / calls)] += calls;
+    }
+    if (spentMs >= this.slowMs) hooks.commandWasSlow.emit(client, spentMs);
+    if (!hooks.commandRan.isEmpty) hooks.commandRan.emit(client, spentMs);
+  }
+
+  #close(client: Client): void {
+    const calls = this.#deferredCalls;
+    this.#deferredCalls = 0;
+    // The time since the start belongs to the suspended command, whose clock stands still.
+    if (this.#server.dispatcher.suspended !== undefined) {
+      this.record(client, 0, calls);
+      return;
+    }
+    const nowMs = this.#clock.monotonicMs();
+    const spentMs = nowMs - this.#startMs;
+    this.#startMs = nowMs;
+    this.record(client, spentMs, calls);
+    if (spentMs >= 1) this.#server.keyspace.setTime(this.#clock.nowMs());
+  }
+}

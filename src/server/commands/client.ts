@@ -1,0 +1,106 @@
+import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
+import { ClientFlag } from "../client.ts";
+import { ADMIN, command, LOADING, NO_SCRIPT, STALE } from "../command.ts";
+import { helpCommand } from "../command-table.ts";
+
+export const CLIENT_FLAGS = NO_SCRIPT | LOADING | STALE;
+const ON_ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
+
+/** CLIENT LIST separates its fields with spaces, and its clients with newlines. */
+export function checkClientName(name: string, what = "Client names"): string {
+  if (/^[!-~]*$/.test(name)) return name;
+  throw new ReplyError(`ERR ${what} cannot contain spaces, newlines or special characters.`);
+}
+
+export const clientCommands = [
+  command({ name: "client", arity: -2, flags: 0, summary: "Inspects and controls connections." }),
+  command({
+    name: "client|id",
+    arity: 2,
+    flags: CLIENT_FLAGS,
+    summary: "The connection's id.",
+    run: ({ id, reply }) => void reply.integer(id),
+  }),
+  command({
+    name: "client|getname",
+    arity: 2,
+    flags: CLIENT_FLAGS,
+    summary: "The connection's name.",
+    run: ({ name, reply }) => void reply.value(name || null),
+  }),
+  command({
+    name: "client|setname",
+    arity: 3,
+    flags: CLIENT_FLAGS,
+    tips: ON_ALL_NODES,
+    syntax: "connection-name",
+    summary: "Names the connection.",
+    run({ client, args, reply }) {
+      client.name = checkClientName(args.text(2));
+      reply.ok();
+    },
+  }),
+  command({
+    name: "client|setinfo",
+    arity: 4,
+    flags: CLIENT_FLAGS,
+    tips: ON_ALL_NODES,
+    syntax: "LIB-NAME libname|LIB-VER libver",
+    summary: "Records which client library the connection uses.",
+    run({ client, args, reply }) {
+      if (!args.is(2, "lib-name") && !args.is(2, "lib-ver"))
+        throw new ReplyError(`ERR Unrecognized option '${args.text(2)}'`);
+      client[args.is(2, "lib-name") ? "libraryName" : "libraryVersion"] = checkClientName(args.text(3), args.text(2));
+      reply.ok();
+    },
+  }),
+  command({
+    name: "client|info",
+    arity: 2,
+    flags: CLIENT_FLAGS,
+    tips: "nondeterministic_output",
+    summary: "Describes the connection.",
+    run: ({ client, server, reply }) => void reply.verbatim(`${server.clients.describe(client)}\n`),
+  }),
+  command({
+    name: "client|list",
+    arity: -2,
+    flags: CLIENT_FLAGS | ADMIN,
+    tips: "nondeterministic_output",
+    summary: "Describes the open connections.",
+    run({ server: { clients }, reply }) {
+      reply.verbatim([...clients.byId.values()].map((client) => `${clients.describe(client)}\n`).join(""));
+    },
+  }),
+  command({
+    name: "client|reply",
+    arity: 3,
+    flags: CLIENT_FLAGS,
+    syntax: "ON|OFF|SKIP",
+    summary: "Turns replies on or off, or skips the next one.",
+    run({ client, args, reply }) {
+      if (args.is(2, "skip")) client.flags |= ClientFlag.SkipNextReply;
+      else if (args.is(2, "on") || args.is(2, "off")) client.setFlag(ClientFlag.Silent, args.is(2, "off"));
+      else throw SYNTAX_ERROR;
+      if (args.is(2, "on")) reply.ok();
+    },
+  }),
+  command({
+    name: "client|unblock",
+    arity: -3,
+    flags: CLIENT_FLAGS | ADMIN,
+    syntax: "client-id [TIMEOUT|ERROR]",
+    summary: "Ends another connection's blocking command.",
+    run({ args, server, reply }) {
+      if (args.count > 4) throw SYNTAX_ERROR;
+      if (args.count === 4 && !args.is(3, "timeout") && !args.is(3, "error")) {
+        throw new ReplyError("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR");
+      }
+      const target = server.clients.byId.get(args.integer(2));
+      const error = args.is(3, "error") ? "UNBLOCKED client unblocked via CLIENT UNBLOCK" : undefined;
+      reply.integer(target?.wait?.onTimeout ? 1 : 0);
+      if (target?.wait?.onTimeout) server.blocking.timeOut(target, error);
+    },
+  }),
+  helpCommand("client"),
+];

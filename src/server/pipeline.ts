@@ -1,0 +1,95 @@
+import type { Block } from "../bytes/block.ts";
+import { Lookahead } from "../keyspace/lookahead.ts";
+import { Args } from "../resp/args.ts";
+import { MAX_BATCH, RequestParser } from "../resp/request-parser.ts";
+import { type Client, ClientFlag, MUST_OBEY } from "./client.ts";
+import type { Command } from "./command.ts";
+import type { Server } from "./server.ts";
+import type { Session } from "./session.ts";
+
+const STOPPED = ClientFlag.Closed | ClientFlag.CloseAfterReply;
+
+/** Turns a connection's input into commands, a batch at a time: parse them all, warm their keys, then run them. */
+export class Pipeline {
+  readonly #server: Server;
+  readonly #parser = new RequestParser();
+  readonly #args = new Args();
+  readonly #commands: (Command | undefined)[] = new Array(MAX_BATCH + 1).fill(undefined);
+  readonly #lookahead: Lookahead;
+
+  constructor(server: Server) {
+    this.#server = server;
+    this.#lookahead = new Lookahead(server.keyspace);
+  }
+
+  /** Returns where it stopped: at an unfinished request, or after one that made the client wait. */
+  run(session: Session, block: Block, start: number, end: number): number {
+    const { client } = session;
+    const parser = this.#parser;
+    let position = start;
+    while (position < end && client.wait === undefined && !client.has(STOPPED)) {
+      parser.isUnauthenticated = client.has(ClientFlag.Unauthenticated);
+      parser.maxBulkBytes = client.has(MUST_OBEY) ? 2 ** 31 - 1 : this.#server.settings["proto-max-bulk-len"];
+      const count = parser.parse(block, position, end, session.progress);
+      if (count === 0) {
+        client.lastActiveMs = this.#server.platform.clock.nowMs();
+        if (parser.fault !== undefined) this.#refuse(session, parser.fault);
+        break;
+      }
+      this.#prepare(client, count);
+      position = this.#execute(session, count, block, position);
+    }
+    return client.has(STOPPED) ? end : position;
+  }
+
+  #prepare(client: Client, count: number): void {
+    const args = this.#args;
+    const table = this.#server.commands;
+    const lookahead = this.#lookahead;
+    this.#parser.attach(args);
+    for (let index = 0; index < count; index++) {
+      this.#parser.select(index, args);
+      const command = args.count === 0 ? undefined : table.find(args);
+      this.#commands[index] = command;
+      if (command === undefined || command.firstKey === 0) continue;
+      const last = command.lastKey < 0 ? args.count + command.lastKey : Math.min(command.lastKey, args.count - 1);
+      for (let key = command.firstKey; key <= last; key += command.keyStep) lookahead.add(args, key);
+    }
+    this.#commands[count] = undefined;
+    lookahead.run(client.db);
+  }
+
+  #execute(session: Session, count: number, block: Block, start: number): number {
+    const { client } = session;
+    const { dispatcher } = this.#server;
+    const parser = this.#parser;
+    const args = this.#args;
+    const commands = this.#commands;
+    let position = start;
+    client.lastActiveMs = dispatcher.beginBatch();
+    for (let index = 0; index < count; index++) {
+      parser.select(index, args);
+      if (args.count > 0) dispatcher.execute(client, commands[index], args, commands[index + 1] === commands[index]);
+      const end = parser.endOf(index);
+      if (session.onRequestDone !== undefined) this.#reportDone(session, block, position, end - position);
+      position = end;
+      if (client.wait !== undefined || client.has(STOPPED)) break;
+    }
+    dispatcher.endBatch();
+    return position;
+  }
+
+  #reportDone(session: Session, block: Block, start: number, length: number): void {
+    if (session.client.wait === undefined) session.onRequestDone?.(block, start, length);
+    else session.unfinishedRequest = Buffer.from(block.bytes.subarray(start, start + length));
+  }
+
+  #refuse(session: Session, fault: string): void {
+    const { clients, log } = this.#server;
+    const level = session.client.has(ClientFlag.Master) ? "warning" : "verbose";
+    if (log.isEnabled(level))
+      log.write(level, `Protocol error (${fault}) from client: ${clients.describe(session.client)}`);
+    if (!session.client.has(ClientFlag.Silent)) session.client.fail(`ERR Protocol error: ${fault}`);
+    session.closeAfterReply();
+  }
+}

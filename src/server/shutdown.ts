@@ -1,0 +1,88 @@
+import { ReplyError, SYNTAX_ERROR } from "../resp/reply-error.ts";
+import { type Client, ClientFlag } from "./client.ts";
+import { ADMIN, ALLOW_BUSY, type CommandSpec, LOADING, NO_MULTI, NO_SCRIPT, STALE } from "./command.ts";
+import type { Server } from "./server.ts";
+
+export type ShutdownOption = "save" | "nosave" | "now" | "force";
+
+export interface ShutdownRequest {
+  readonly options: readonly ShutdownOption[];
+  /** SHUTDOWN ABORT was sent. A step that waits should look at this, and give up. */
+  isAborted: boolean;
+}
+
+/** Returns false to call the shutdown off. A step that must not let writes in after it has to be synchronous. */
+export type ShutdownStep = (request: ShutdownRequest) => boolean | Promise<boolean>;
+
+const OPTIONS: readonly ShutdownOption[] = ["save", "nosave", "now", "force"];
+
+/** SHUTDOWN and the signals: run each feature's step, then stop. */
+export class Shutdown {
+  /** In order: waiting for replicas goes before saving. */
+  readonly steps: ShutdownStep[] = [];
+  request: ShutdownRequest | undefined;
+  readonly #server: Server;
+
+  constructor(server: Server) {
+    this.#server = server;
+  }
+
+  /** Does nothing if a shutdown is under way. */
+  async begin(options: readonly ShutdownOption[]): Promise<void> {
+    if (this.request) return;
+    const { blocking, log } = this.#server;
+    const request = { options, isAborted: false };
+    this.request = request;
+    log.warning("User requested shutdown...");
+    let proceeds = true;
+    for (const step of this.steps) {
+      const result = step(request);
+      proceeds = (typeof result === "boolean" ? result : await result) && !request.isAborted;
+      if (!proceeds) break;
+    }
+    if (proceeds) {
+      this.#server.stop();
+      return;
+    }
+    this.request = undefined;
+    if (!request.isAborted) log.warning("Errors trying to shut down the server. Check the logs for more information.");
+    for (const client of [...blocking.waiting.keys()]) {
+      if (client.wait?.reason === "shutdown") blocking.timeOut(client, "ERR Errors trying to SHUTDOWN. Check logs.");
+    }
+  }
+
+  command(): CommandSpec {
+    return {
+      name: "shutdown",
+      arity: -1,
+      flags: ADMIN | NO_SCRIPT | LOADING | STALE | NO_MULTI | ALLOW_BUSY,
+      syntax: "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]",
+      summary: "Saves the data if so configured, and stops the server.",
+      run: (client) =>
+        client.args.count === 2 && client.args.is(1, "abort") ? this.#abort(client) : this.#start(client),
+    };
+  }
+
+  #abort({ reply }: Client): void {
+    if (!this.request) throw new ReplyError("ERR No shutdown in progress.");
+    this.request.isAborted = true;
+    this.#server.log.notice("Shutdown manually aborted.");
+    reply.ok();
+  }
+
+  #start(client: Client): void {
+    const { blocking, dispatcher, platform } = this.#server;
+    const words = client.args.texts(1).map((word) => word.toLowerCase());
+    const options = OPTIONS.filter((option) => words.includes(option));
+    if (options.length < new Set(words).size || (words.includes("save") && words.includes("nosave")))
+      throw SYNTAX_ERROR;
+    if (client.has(ClientFlag.DenyBlocking))
+      throw new ReplyError("ERR SHUTDOWN is not allowed for a client that cannot wait");
+    if (dispatcher.suspended && !options.includes("nosave")) {
+      throw new ReplyError("BUSY Redis is busy running a script. You can only call SCRIPT KILL or SHUTDOWN NOSAVE.");
+    }
+    blocking.block(client, { reason: "shutdown", outlivesInput: true });
+    // Outside the command, so that the steps find no command running.
+    platform.clock.beforeWaiting(() => void this.begin(options));
+  }
+}
