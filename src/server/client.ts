@@ -58,6 +58,8 @@ export class Client {
   flags = 0;
   /** Set while it is blocked. */
   wait: Wait | undefined = undefined;
+  /** For a script's client, the client that runs the script: its user, tracking and READONLY apply. Otherwise itself. */
+  caller: Client = this;
   /** Where its writes go. Only scripts change this. */
   targets = TO_ALL;
   /** The running command has named its effects, so it is not passed on as it came. */
