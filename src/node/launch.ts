@@ -1,7 +1,7 @@
 import { StartupError } from "../server/listeners.ts";
 import type { Server } from "../server/server.ts";
 import { RTS_VERSION } from "../server/version.ts";
-import { handleSignals, prepareProcess, writePidFile } from "./process-duties.ts";
+import { handleSignals, prepareProcess, reportToSupervisor, writePidFile } from "./process-duties.ts";
 
 /** What a kind of node does at each point of its start-up. Any of them may throw StartupError. */
 export interface LaunchPlan {
@@ -27,6 +27,7 @@ export async function launch(server: Server, plan: LaunchPlan): Promise<void> {
     await plan.start();
     if (server.isStopped) return;
     for (const kind of listeners.kinds) log.notice(`Ready to accept connections ${kind}`);
+    reportToSupervisor(server);
   } catch (error) {
     if (error instanceof StartupError) log.warning(error.message);
     server.stop(1);

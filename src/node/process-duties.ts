@@ -68,6 +68,19 @@ export function writePidFile({ platform, settings, log, hooks }: Server): void {
   });
 }
 
+/** Tells systemd that the node is ready, and later that it is stopping. */
+export function reportToSupervisor({ platform: { process }, settings, log, hooks }: Server): void {
+  if (settings.supervised === "no") return;
+  const socket = settings.supervised === "upstart" ? undefined : process.environment("NOTIFY_SOCKET");
+  if (socket && process.sendDatagram(socket, "STATUS=Ready to accept connections\nREADY=1\n")) {
+    hooks.stopping.listen(() => process.sendDatagram(socket, "STOPPING=1\n"));
+  } else if (socket || settings.supervised !== "auto") {
+    log.warning(
+      `supervised is ${settings.supervised}, but only systemd can be told of readiness, through NOTIFY_SOCKET.`,
+    );
+  }
+}
+
 export function handleSignals(server: Server): void {
   const { platform, settings, log, hooks, shutdown } = server;
   const directives = { SIGTERM: "shutdown-on-sigterm", SIGINT: "shutdown-on-sigint" } as const;

@@ -36,6 +36,25 @@ export interface Connection {
   close(): void;
 }
 
+export type TlsVersion = "TLSv1" | "TLSv1.1" | "TLSv1.2" | "TLSv1.3";
+
+/** Certificates and keys are PEM text, not paths. */
+export interface TlsOptions {
+  readonly certificate?: string;
+  readonly key?: string;
+  readonly passphrase?: string;
+  /** Whom to trust. Default: the runtime's public authorities. */
+  readonly authorities?: readonly string[];
+  /** Whether the peer must show a trusted certificate. With "optional", one that is shown must be. Default: "yes". */
+  readonly verifiesPeer?: "yes" | "optional" | "no";
+  /** Sent when dialling. As in Redis, a certificate's chain is checked but its host name is not. */
+  readonly serverName?: string;
+  readonly ciphers?: string;
+  readonly prefersOwnCiphers?: boolean;
+  readonly minVersion?: TlsVersion;
+  readonly maxVersion?: TlsVersion;
+}
+
 /** Either `path`, or `host` and `port`. */
 export interface ListenOptions {
   readonly host?: string;
@@ -46,6 +65,8 @@ export interface ListenOptions {
   readonly permissions?: number;
   /** Default: 511. */
   readonly backlog?: number;
+  /** A connection is accepted only once its handshake has succeeded. */
+  readonly tls?: TlsOptions;
 }
 
 export interface Listener {
@@ -59,6 +80,7 @@ export interface DialOptions {
   readonly port?: number;
   readonly path?: string;
   readonly sourceHost?: string;
+  readonly tls?: TlsOptions;
 }
 
 export interface Net {
@@ -67,6 +89,8 @@ export interface Net {
   dial(options: DialOptions, handler: ConnectionHandler): Connection;
   /** The IP addresses of a host name. */
   resolve(host: string): Promise<string[]>;
+  /** Rejects if the certificate and key cannot be used. */
+  checkTls(options: TlsOptions): Promise<void>;
 }
 
 export const IGNORING_HANDLER: ConnectionHandler = { onData() {}, onDrain() {}, onClose() {} };

@@ -35,6 +35,8 @@ export interface Process {
   /** Raises the limit on open files towards `wanted`, and returns the limit now in force. */
   raiseFileLimit(wanted: number): number;
   writeOutput(bytes: Uint8Array): void;
+  /** To a Unix datagram socket, such as systemd's or syslog's; "@" starts an abstract name. False if it failed. */
+  sendDatagram(path: string, text: string): boolean;
   /** Returns a function that removes the handler. */
   onSignal(signal: Signal, handler: () => void): () => void;
   /** No shell is involved, and the child has no standard streams. */

@@ -22,6 +22,7 @@ import { Pipeline } from "./pipeline.ts";
 import { Propagation, TO_ALL } from "./propagation.ts";
 import { Shutdown } from "./shutdown.ts";
 import { Stats } from "./stats.ts";
+import { TlsFiles } from "./tls-files.ts";
 import { Transactions } from "./transactions.ts";
 
 const MAX_HZ = 500;
@@ -52,6 +53,7 @@ export class Server {
   readonly clients: Clients;
   readonly blocking: Blocking;
   readonly transactions: Transactions;
+  readonly tls: TlsFiles;
   readonly listeners: Listeners;
   readonly shutdown: Shutdown;
   stats = new Stats();
@@ -81,6 +83,7 @@ export class Server {
     this.clients = new Clients(this);
     this.blocking = new Blocking(this);
     this.transactions = new Transactions(this);
+    this.tls = new TlsFiles(platform, config);
     this.listeners = new Listeners(this);
     this.shutdown = new Shutdown(this);
     ({ promise: this.stopped, resolve: this.#reportStopped } = Promise.withResolvers<number>());

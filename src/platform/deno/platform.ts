@@ -3,7 +3,7 @@ import type { Platform } from "../platform.ts";
 import { createClock } from "../portable/clock.ts";
 import { createDisk } from "../portable/disk.ts";
 import { portableMemory } from "../portable/memory.ts";
-import { portableNet } from "../portable/net.ts";
+import { createPortableNet } from "../portable/net.ts";
 import { createProcess } from "../portable/process.ts";
 import { systemRandom } from "../portable/random.ts";
 
@@ -27,12 +27,14 @@ export function createDenoPlatform(): Platform {
     clock: createClock((task) => void setTimeout(task, 0)),
     disk: createDisk(tryLock),
     memory: portableMemory,
-    net: portableNet,
+    net: createPortableNet(),
     process: createProcess({
       runtime: `deno ${Deno.version.deno}`,
       selfCommand: [Deno.execPath(), "run", "-A", Deno.mainModule],
       // Deno raises the limit as far as it may when it starts.
       raiseFileLimit: (wanted) => wanted,
+      // Deno has Unix datagram sockets only behind an unstable flag.
+      sendDatagram: () => false,
     }),
     random: systemRandom,
   };

@@ -19,6 +19,7 @@ const EVENT_WORDS = process.arch === "x64" ? 3 : 4;
 const DATA_WORD = EVENT_WORDS - 2;
 /** The runtime's own timers give no sign on its descriptor, so it gets a turn at least this often. */
 const RUNTIME_TURN_MS = 20;
+const BUSY_RUNTIME_TURN_MS = 1;
 const LONGEST_WAIT_MS = 100;
 
 export interface Watcher {
@@ -63,11 +64,13 @@ export class EventLoop implements Clock {
   #runtimeHasWork = false;
 
   constructor(runtimeLoop: number) {
-    const onReady = (): void => {
-      this.#runtimeHasWork = true;
-    };
-    this.watch(runtimeLoop, READABLE, { onReady });
+    this.watch(runtimeLoop, READABLE, { onReady: () => this.giveRuntimeATurn() });
     setImmediate(this.#run);
+  }
+
+  /** Before this loop next waits. */
+  giveRuntimeATurn(): void {
+    this.#runtimeHasWork = true;
   }
 
   nowMs(): number {
@@ -118,16 +121,19 @@ export class EventLoop implements Clock {
   }
 
   readonly #run = (): void => {
+    // Work that the runtime has just done often leaves it more, of which its descriptor gives no sign either.
+    const wasBusy = this.#runtimeHasWork;
     this.#runtimeHasWork = false;
     let nowMs = performance.now();
-    const leaveAtMs = nowMs + RUNTIME_TURN_MS;
+    const leaveAtMs = nowMs + (wasBusy ? BUSY_RUNTIME_TURN_MS : RUNTIME_TURN_MS);
+    const longestWaitMs = wasBusy ? BUSY_RUNTIME_TURN_MS : LONGEST_WAIT_MS;
     this.#settle();
-    while (!this.#runtimeHasWork && nowMs < leaveAtMs) nowMs = this.#turn(nowMs);
+    while (!this.#runtimeHasWork && nowMs < leaveAtMs) nowMs = this.#turn(nowMs, longestWaitMs);
     setImmediate(this.#run);
   };
 
-  #turn(startMs: number): number {
-    const waitMs = this.#nextTurn.length > 0 ? 0 : Math.min(this.#timers.nextDueMs - startMs, LONGEST_WAIT_MS);
+  #turn(startMs: number, longestWaitMs: number): number {
+    const waitMs = this.#nextTurn.length > 0 ? 0 : Math.min(this.#timers.nextDueMs - startMs, longestWaitMs);
     const count = libc.epoll_wait(
       this.#descriptor,
       this.#eventsAddress,

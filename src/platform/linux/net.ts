@@ -1,6 +1,7 @@
 import { chmodSync } from "node:fs";
 import { systemError } from "../errors.ts";
-import type { Connection, ConnectionHandler, DialOptions, Listener, ListenOptions, Net } from "../net.ts";
+import type { Connection, ConnectionHandler, DialOptions, Listener, ListenOptions, Net, TlsOptions } from "../net.ts";
+import { createPortableNet } from "../portable/net.ts";
 import { EpollConnection, ReadBuffer, SOL_SOCKET, setOption } from "./connection.ts";
 import { type EventLoop, READABLE } from "./event-loop.ts";
 import { AF_INET6, addressOf, encodeAddress, encodePath, familyOf } from "./socket-address.ts";
@@ -28,13 +29,17 @@ function openSocket(address: Buffer, prepare: (descriptor: number) => void): num
 
 export class EpollNet implements Net {
   readonly #loop: EventLoop;
+  /** TLS and name lookups are left to the runtime. */
+  readonly #portable: Net;
   readonly #buffer = new ReadBuffer();
 
   constructor(loop: EventLoop) {
     this.#loop = loop;
+    this.#portable = createPortableNet(() => loop.giveRuntimeATurn());
   }
 
   async listen(options: ListenOptions, accept: (connection: Connection) => void): Promise<Listener> {
+    if (options.tls) return this.#portable.listen(options, accept);
     const { host = "0.0.0.0", port = 0, path, permissions, backlog = 511 } = options;
     const address = path ? encodePath(path) : (encodeAddress(host, port) ?? (await this.#lookUp(host, port)));
     const descriptor = openSocket(address, (socket) => {
@@ -71,14 +76,19 @@ export class EpollNet implements Net {
   }
 
   dial(options: DialOptions, handler: ConnectionHandler): Connection {
+    if (options.tls) return this.#portable.dial(options, handler);
     const connection = new EpollConnection(this.#loop, this.#buffer, options.path);
     connection.handler = handler;
     this.#connect(connection, options).catch((error: Error) => connection.lose(error));
     return connection;
   }
 
-  async resolve(host: string): Promise<string[]> {
-    return (await import("../portable/net.ts")).portableNet.resolve(host);
+  resolve(host: string): Promise<string[]> {
+    return this.#portable.resolve(host);
+  }
+
+  checkTls(options: TlsOptions): Promise<void> {
+    return this.#portable.checkTls(options);
   }
 
   /** IPv4 first, as most servers that are named by "localhost" listen there. */

@@ -14,7 +14,9 @@ function spawnChild([program, ...args]: readonly string[], options: SpawnOptions
   return { pid: child.pid ?? -1, exited, kill: (signal) => void child.kill(signal) };
 }
 
-export function createProcess(runtime: Pick<Process, "runtime" | "selfCommand" | "raiseFileLimit">): Process {
+export function createProcess(
+  runtime: Pick<Process, "runtime" | "selfCommand" | "raiseFileLimit" | "sendDatagram">,
+): Process {
   return {
     ...runtime,
     pid: process.pid,

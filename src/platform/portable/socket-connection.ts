@@ -18,9 +18,11 @@ export class SocketConnection implements Connection {
   local: Address = this.remote;
   readonly #socket: Socket;
   readonly #path: string | undefined;
+  readonly #onActivity: () => void;
   #state: "dialling" | "open" | "full" | "closed" = "dialling";
 
-  constructor(socket: Socket, kind: Connection["kind"], path?: string) {
+  constructor(socket: Socket, kind: Connection["kind"], path: string | undefined, onActivity: () => void) {
+    this.#onActivity = onActivity;
     this.#socket = socket;
     this.kind = kind;
     this.#path = path;
@@ -50,6 +52,7 @@ export class SocketConnection implements Connection {
   write(bytes: Uint8Array, start: number, end: number): number {
     if (this.#state !== "open") return 0;
     const length = Math.min(end - start, WRITE_LIMIT_BYTES);
+    this.#onActivity();
     const hasRoom = this.#socket.write(Buffer.from(bytes.subarray(start, start + length)));
     if (!hasRoom) this.#state = "full";
     else if (start + length < end) return length + this.write(bytes, start + length, end);
@@ -57,6 +60,7 @@ export class SocketConnection implements Connection {
   }
 
   setReading(enabled: boolean): void {
+    this.#onActivity();
     if (enabled) this.#socket.resume();
     else this.#socket.pause();
   }
@@ -71,6 +75,7 @@ export class SocketConnection implements Connection {
 
   close(): void {
     if (this.#state === "closed") return;
+    this.#onActivity();
     const socket = this.#socket;
     if (this.#state === "dialling" || socket.destroyed) socket.destroy();
     else {
