@@ -34,6 +34,8 @@ export const ClientFlag = {
   Asking: 1 << 15,
   ReadOnly: 1 << 16,
   Tracking: 1 << 17,
+  /** The reply of the command that is running will be thrown away. */
+  Muted: 1 << 24,
 } as const;
 
 /** Commands that were accepted once already. Guards let them through, and no key has expired for them. */
@@ -64,6 +66,8 @@ export class Client {
   hasOwnEffects = false;
   /** Error replies that no command has been charged with yet. */
   failures = 0;
+  /** Pushes that wait for the running command's reply to be complete. */
+  heldPushes: Writer | undefined = undefined;
   name = "";
   libraryName = "";
   libraryVersion = "";
@@ -87,6 +91,24 @@ export class Client {
 
   setFlag(flags: number, isSet: boolean): void {
     this.flags = isSet ? this.flags | flags : this.flags & ~flags;
+  }
+
+  /** Where to write a push, so that it neither lands inside a reply nor is thrown away with one. */
+  pushes(): Writer {
+    const { dispatcher, pool } = this.server;
+    const isReplying = this === dispatcher.current || this === dispatcher.suspended || this.has(ClientFlag.Muted);
+    if (!isReplying && this.heldPushes === undefined) return this.reply;
+    this.heldPushes ??= new Writer(pool, this.session);
+    this.heldPushes.protocol = this.reply.protocol;
+    return this.heldPushes;
+  }
+
+  releasePushes(): void {
+    const held = this.heldPushes;
+    if (held === undefined || this === this.server.dispatcher.suspended) return;
+    this.heldPushes = undefined;
+    this.reply.raw(held.block, held.start, held.length);
+    held.consume(held.length);
   }
 
   /** Replies with an error and counts it. Handlers usually throw a ReplyError instead. */

@@ -58,6 +58,7 @@ export class Dispatcher {
     client.args = args;
     if ((client.flags & UNUSUAL_CLIENT) === 0) this.#checkAndRun(client, command, repeats);
     else this.#executeUnusual(client, command, repeats);
+    if (client.heldPushes !== undefined) client.releasePushes();
   }
 
   /**
@@ -95,10 +96,12 @@ export class Dispatcher {
     const replyLength = client.reply.length;
     const isSkipped = client.has(ClientFlag.SkipNextReply);
     client.flags &= ~ClientFlag.SkipNextReply;
+    client.setFlag(ClientFlag.Muted, isSkipped || client.has(ClientFlag.Silent));
     keyspace.access.isSuspended = client.has(ClientFlag.NoTouch) && command?.name !== "touch";
     keyspace.obeysMaster = client.has(MUST_OBEY);
     this.#checkAndRun(client, command, repeats);
     keyspace.obeysMaster = keyspace.access.isSuspended = false;
+    client.flags &= ~ClientFlag.Muted;
     if (isSkipped || client.has(ClientFlag.Silent)) client.reply.truncate(replyLength);
   }
 
@@ -212,6 +215,7 @@ export class Dispatcher {
       this.whileSuspended = postponeAll;
       if (!wasSuspended) return;
       if (client.has(ClientFlag.Silent)) client.reply.truncate(0);
+      client.releasePushes();
       if (client.session) clients.scheduleFlush(client.session);
       blocking.retryPostponed();
       return;

@@ -18,8 +18,10 @@ import { Hooks } from "./hooks.ts";
 import { Info } from "./info.ts";
 import { Listeners } from "./listeners.ts";
 import { Log } from "./log.ts";
+import { Pause } from "./pause.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Propagation, TO_ALL } from "./propagation.ts";
+import { PubSub } from "./pubsub/pubsub.ts";
 import { Shutdown } from "./shutdown.ts";
 import { Stats } from "./stats.ts";
 import { Transactions } from "./transactions.ts";
@@ -52,6 +54,8 @@ export class Server {
   readonly clients: Clients;
   readonly blocking: Blocking;
   readonly transactions: Transactions;
+  readonly pubsub: PubSub;
+  readonly pause: Pause;
   readonly listeners: Listeners;
   readonly shutdown: Shutdown;
   stats = new Stats();
@@ -81,6 +85,8 @@ export class Server {
     this.clients = new Clients(this);
     this.blocking = new Blocking(this);
     this.transactions = new Transactions(this);
+    this.pubsub = new PubSub(this);
+    this.pause = new Pause(this);
     this.listeners = new Listeners(this);
     this.shutdown = new Shutdown(this);
     ({ promise: this.stopped, resolve: this.#reportStopped } = Promise.withResolvers<number>());

@@ -1,5 +1,7 @@
 import { command, FAST, LOADING, STALE } from "../command.ts";
 import { addCoreInfo } from "../info-sections.ts";
+import { pauseCommands } from "../pause.ts";
+import { installPubSub } from "../pubsub/commands.ts";
 import type { Server } from "../server.ts";
 import { clientCommands } from "./client.ts";
 import { configCommands } from "./config.ts";
@@ -35,7 +37,8 @@ const timeCommand = command({
 export function installServerCommands(server: Server): void {
   const { commands } = server;
   addCoreInfo(server);
-  commands.add("connection", [...connectionCommands, ...helloCommands, ...clientCommands]);
+  commands.add("connection", [...connectionCommands, ...helloCommands, ...clientCommands, ...pauseCommands]);
+  installPubSub(server);
   commands.add("server", [infoCommand, server.shutdown.command()]);
   if (server.mode === "sentinel") return;
   commands.add("server", [...configCommands, timeCommand, server.debug.command()]);

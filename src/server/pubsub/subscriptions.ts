@@ -1,0 +1,34 @@
+import type { Client } from "../client.ts";
+
+/** Who subscribes to which names of one kind, both ways round, in order of arrival. Names are byte strings. */
+export class Subscriptions {
+  readonly byName = new Map<string, Set<Client>>();
+  readonly #byClient = new Map<Client, Set<string>>();
+
+  namesOf(client: Client): string[] {
+    return [...(this.#byClient.get(client) ?? [])];
+  }
+
+  countOf(client: Client): number {
+    return this.#byClient.get(client)?.size ?? 0;
+  }
+
+  add(client: Client, name: string): void {
+    addTo(this.byName, name, client);
+    addTo(this.#byClient, client, name);
+  }
+
+  remove(client: Client, name: string): void {
+    removeFrom(this.byName, name, client);
+    removeFrom(this.#byClient, client, name);
+  }
+}
+
+export function addTo<Key, Member>(sets: Map<Key, Set<Member>>, key: Key, member: Member): void {
+  sets.set(key, (sets.get(key) ?? new Set<Member>()).add(member));
+}
+
+export function removeFrom<Key, Member>(sets: Map<Key, Set<Member>>, key: Key, member: Member): void {
+  const members = sets.get(key);
+  if (members?.delete(member) && members.size === 0) sets.delete(key);
+}
