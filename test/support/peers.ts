@@ -1,20 +1,8 @@
-import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { peerProgram } from "../../scripts/peers.ts";
+
+export { peerProgram };
 
 export const PEERS = ["redis-7.0", "redis-8.0", "valkey-8.1"];
-
-function onPath(peer, tool) {
-  const [family, version] = peer.split("-");
-  const server = Bun.which(`${family}-server`);
-  const isThatVersion = server && Bun.spawnSync([server, "--version"]).stdout.toString().includes(` v=${version}.`);
-  return (isThatVersion && Bun.which(`${family}-${tool}`)) || undefined;
-}
-
-/** The path of a peer's program ("server", "cli", "benchmark", ...), from RTS_PEERS or PATH. */
-export function peerProgram(peer, tool = "server") {
-  const unpacked = process.env.RTS_PEERS && join(process.env.RTS_PEERS, peer, `redis-${tool}`);
-  return unpacked && existsSync(unpacked) ? unpacked : onPath(peer, tool);
-}
 
 /** For `test.skipIf(lacks("redis-8.0"))`. CI must have every peer. */
 export function lacks(...peers) {

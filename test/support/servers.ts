@@ -1,6 +1,7 @@
 import { mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { freePort } from "../../scripts/ports.ts";
 import { peerProgram } from "./peers.ts";
 import { waitFor } from "./wait.ts";
 import { Wire } from "./wire.ts";
@@ -8,24 +9,7 @@ import { Wire } from "./wire.ts";
 /** The compiled binary: `npm test` builds it first. */
 export const RTS = join(import.meta.dir, "../../dist/rts");
 
-const BUS_PORT_OFFSET = 10_000;
-
-function isFree(port) {
-  try {
-    Bun.listen({ hostname: "127.0.0.1", port, socket: { data() {} } }).stop(true);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
-/** A port whose cluster bus port is free too. Both lie below the range that outgoing connections use. */
-export function freePort() {
-  for (;;) {
-    const port = 12_000 + Math.floor(Math.random() * BUS_PORT_OFFSET);
-    if (isFree(port) && isFree(port + BUS_PORT_OFFSET)) return port;
-  }
-}
+export { freePort };
 
 /** For `using folder = temporaryFolder()`. */
 export function temporaryFolder() {
