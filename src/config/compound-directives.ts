@@ -39,6 +39,7 @@ export const savePoints: Directive<readonly SavePoint[]> = {
     { seconds: 60, changes: 10000 },
   ],
   multiWord: true,
+  wordsPerLine: 2,
   parse(words) {
     if (isEmpty(words)) return [];
     const read = (at: number, min: number): number =>
@@ -65,6 +66,7 @@ export const outputLimits: Directive<Readonly<Record<"normal" | "slave" | "pubsu
     pubsub: { hardBytes: 32 << 20, softBytes: 8 << 20, softSeconds: 60 },
   },
   multiWord: true,
+  wordsPerLine: 4,
   parse(words, current) {
     if (words.length % 4 !== 0) throw new InvalidValue("Wrong number of arguments in buffer limit configuration.");
     const malformed = "Error in hard, soft or soft_seconds setting in buffer limit configuration.";

@@ -47,6 +47,10 @@ export class Config {
   file: string | undefined;
   /** Lines that are no settings, such as `user` and `sentinel`, for their features to read at start-up. */
   readonly statements: ConfigLine[] = [];
+  /** For a statement's keyword, the words after it on each line that a rewrite puts in place of the file's own. */
+  readonly statementSources = new Map<string, () => (readonly string[])[]>();
+  /** The directives and keywords that included files mention. */
+  readonly setByIncludes = new Set<string>();
   readonly #appliers: { names: readonly DirectiveName[]; apply: Applier }[] = [];
 
   onChange(names: readonly DirectiveName[], apply: Applier): void {

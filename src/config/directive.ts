@@ -18,6 +18,8 @@ export interface Traits {
   readonly hidden?: boolean;
   /** Its value is several words, which CONFIG SET takes as one argument. */
   readonly multiWord?: boolean;
+  /** CONFIG REWRITE starts a new line after this many words. */
+  readonly wordsPerLine?: number;
   /** Why it is accepted but changes nothing here. */
   readonly noEffect?: string;
 }

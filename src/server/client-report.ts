@@ -17,13 +17,29 @@ const FLAG_LETTERS: readonly (readonly [number, string])[] = [
   [ClientFlag.NoTouch, "T"],
 ];
 
+/** About what a connection's own objects take on the JavaScript heap. */
+const CONNECTION_BYTES = 640;
+
 /** A client's line in CLIENT LIST and in the log. */
 export class ClientReport {
   readonly #contributors: ((client: Client, fields: ClientFields) => void)[] = [];
+  readonly #memorySources: ((client: Client) => number)[] = [];
 
   /** Lets a feature overwrite the fields that it knows about, such as `sub`, `multi` or `user`. */
   add(contributor: (client: Client, fields: ClientFields) => void): void {
     this.#contributors.push(contributor);
+  }
+
+  /** Lets a feature declare what it holds for a client, such as the names of its subscriptions. It must be cheap. */
+  addMemory(bytesOf: (client: Client) => number): void {
+    this.#memorySources.push(bytesOf);
+  }
+
+  memoryBytes(client: Client): number {
+    const { session, reply } = client;
+    let bytes = CONNECTION_BYTES + reply.capacity + (session ? session.query.bytes.length + session.heldBytes : 0);
+    for (const bytesOf of this.#memorySources) bytes += bytesOf(client);
+    return bytes;
   }
 
   fields(client: Client): ClientFields {
@@ -55,7 +71,7 @@ export class ClientReport {
       obl: 0,
       oll: reply.length > 0 ? 1 : 0,
       omem: reply.length,
-      "tot-mem": queryCapacity + reply.capacity + (session?.heldBytes ?? 0),
+      "tot-mem": this.memoryBytes(client),
       events: reply.length > 0 ? "rw" : "r",
       cmd: client.command.name,
       user: "default",

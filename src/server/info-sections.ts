@@ -46,11 +46,12 @@ function clientsSection({ clients, blocking, transactions, settings }: Server): 
   };
 }
 
-function memorySection({ keyspace, platform }: Server): InfoFields {
+function memorySection({ keyspace, platform, memory }: Server): InfoFields {
+  const usedBytes = memory.usedBytes();
   const residentBytes = platform.memory.residentBytes();
   return {
-    used_memory: keyspace.arena.usedBytes,
-    used_memory_human: humanBytes(keyspace.arena.usedBytes),
+    used_memory: usedBytes,
+    used_memory_human: humanBytes(usedBytes),
     used_memory_rss: residentBytes,
     used_memory_rss_human: humanBytes(residentBytes),
     mem_allocator: "rts-arena",

@@ -18,6 +18,7 @@ import { Hooks } from "./hooks.ts";
 import { Info } from "./info.ts";
 import { Listeners } from "./listeners.ts";
 import { Log } from "./log.ts";
+import { MemoryUse } from "./memory-use.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Propagation, TO_ALL } from "./propagation.ts";
 import { Shutdown } from "./shutdown.ts";
@@ -44,6 +45,7 @@ export class Server {
   readonly commands = new CommandTable();
   readonly info = new Info();
   readonly debug = new DebugActions();
+  readonly memory = new MemoryUse(this);
   readonly pool = new BlockPool();
   readonly propagation = new Propagation(this.pool);
   readonly keyspace: Keyspace;

@@ -1,7 +1,8 @@
 import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import { ClientFlag } from "../client.ts";
-import { ADMIN, command, LOADING, NO_SCRIPT, STALE } from "../command.ts";
+import { ADMIN, type CommandSpec, command, LOADING, NO_SCRIPT, STALE } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
+import { killClients, listClients } from "./client-filters.ts";
 
 export const CLIENT_FLAGS = NO_SCRIPT | LOADING | STALE;
 const ON_ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
@@ -10,6 +11,21 @@ const ON_ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
 export function checkClientName(name: string, what = "Client names"): string {
   if (/^[!-~]*$/.test(name)) return name;
   throw new ReplyError(`ERR ${what} cannot contain spaces, newlines or special characters.`);
+}
+
+function flagSwitch(name: string, clientFlag: number, extraFlags: number, summary: string): CommandSpec {
+  return {
+    name: `client|${name}`,
+    arity: 3,
+    flags: CLIENT_FLAGS | extraFlags,
+    syntax: "ON|OFF",
+    summary,
+    run({ client, args, reply }) {
+      if (!args.is(2, "on") && !args.is(2, "off")) throw SYNTAX_ERROR;
+      client.setFlag(clientFlag, args.is(2, "on"));
+      reply.ok();
+    },
+  };
 }
 
 export const clientCommands = [
@@ -67,11 +83,22 @@ export const clientCommands = [
     arity: -2,
     flags: CLIENT_FLAGS | ADMIN,
     tips: "nondeterministic_output",
+    syntax: "[TYPE NORMAL|MASTER|REPLICA|PUBSUB] [ID client-id [client-id ...]]",
     summary: "Describes the open connections.",
-    run({ server: { clients }, reply }) {
-      reply.verbatim([...clients.byId.values()].map((client) => `${clients.describe(client)}\n`).join(""));
-    },
+    run: listClients,
   }),
+  command({
+    name: "client|kill",
+    arity: -3,
+    flags: CLIENT_FLAGS | ADMIN,
+    syntax:
+      "[ip:port] [ID client-id] [TYPE NORMAL|MASTER|REPLICA|PUBSUB] [USER username] [ADDR ip:port] [LADDR ip:port] " +
+      "[SKIPME YES|NO] [MAXAGE seconds]",
+    summary: "Closes the connections that match every filter.",
+    run: killClients,
+  }),
+  flagSwitch("no-evict", ClientFlag.NoEvict, ADMIN, "Exempts the connection from maxmemory-clients."),
+  flagSwitch("no-touch", ClientFlag.NoTouch, 0, "Stops the connection's commands from counting as uses of keys."),
   command({
     name: "client|reply",
     arity: 3,

@@ -1,7 +1,9 @@
 import { globMatchesIgnoringCase } from "../../bytes/glob.ts";
 import { DIRECTIVE_NAMES, directiveOf, findDirective, RejectedChange } from "../../config/config.ts";
 import type { DirectiveName } from "../../config/directives.ts";
+import { rewriteConfig } from "../../config/rewrite.ts";
 import { KeyspaceStats } from "../../keyspace/keyspace.ts";
+import { describeError } from "../../platform/errors.ts";
 import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import type { Client } from "../client.ts";
 import { ADMIN, type Continuation, command, LOADING, NO_SCRIPT, STALE } from "../command.ts";
@@ -53,6 +55,18 @@ function* set(client: Client): Continuation {
   reply.ok();
 }
 
+export function rewrite({ server: { platform, config, log }, reply }: Client, writesDefaults = false): void {
+  if (config.file === undefined) throw new ReplyError("ERR The server is running without a config file");
+  try {
+    rewriteConfig(platform.disk, config, { writesDefaults });
+  } catch (error) {
+    log.warning(`CONFIG REWRITE failed: ${describeError(error)}`);
+    throw new ReplyError(`ERR Rewriting config file: ${describeError(error)}`);
+  }
+  log.notice("CONFIG REWRITE executed with success.");
+  reply.ok();
+}
+
 export const configCommands = [
   command({ name: "config", arity: -2, flags: 0, summary: "Reads and changes the configuration." }),
   command({
@@ -71,6 +85,14 @@ export const configCommands = [
     syntax: "parameter value [parameter value ...]",
     summary: "Changes directives: all of them or none.",
     run: set,
+  }),
+  command({
+    name: "config|rewrite",
+    arity: 2,
+    flags: FLAGS,
+    tips: ON_ALL_NODES,
+    summary: "Saves the settings in force to the config file.",
+    run: rewrite,
   }),
   command({
     name: "config|resetstat",

@@ -1,6 +1,7 @@
 import { ReplyError } from "../../resp/reply-error.ts";
 import type { Writer } from "../../resp/writer.ts";
 import type { DebugAction } from "../debug.ts";
+import { rewrite } from "./config.ts";
 
 /** One reply of each RESP3 type, for testing client libraries. */
 const PROTOCOL_SAMPLES = new Map<string, (reply: Writer) => unknown>([
@@ -84,6 +85,12 @@ export const serverDebugActions: DebugAction[] = [
       server.isTickPaused = !args.is(2, "0");
       reply.ok();
     },
+  },
+  {
+    name: "config-rewrite-force-all",
+    arity: 2,
+    summary: "Like CONFIG REWRITE, but also writes the directives that have their defaults.",
+    run: (client) => rewrite(client, true),
   },
   noOperation("quicklist-packed-threshold"),
   noOperation("replybuffer"),

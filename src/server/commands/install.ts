@@ -2,6 +2,7 @@ import { command, FAST, LOADING, STALE } from "../command.ts";
 import { addCoreInfo } from "../info-sections.ts";
 import type { Server } from "../server.ts";
 import { clientCommands } from "./client.ts";
+import { commandCommands } from "./command.ts";
 import { configCommands } from "./config.ts";
 import { connectionCommands } from "./connection.ts";
 import { serverDebugActions } from "./debug-actions.ts";
@@ -36,7 +37,7 @@ export function installServerCommands(server: Server): void {
   const { commands } = server;
   addCoreInfo(server);
   commands.add("connection", [...connectionCommands, ...helloCommands, ...clientCommands]);
-  commands.add("server", [infoCommand, server.shutdown.command()]);
+  commands.add("server", [infoCommand, ...commandCommands, server.shutdown.command()]);
   if (server.mode === "sentinel") return;
   commands.add("server", [...configCommands, timeCommand, server.debug.command()]);
   server.debug.add(serverDebugActions);
