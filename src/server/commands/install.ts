@@ -4,6 +4,7 @@ import { pauseCommands } from "../pause.ts";
 import { installPubSub } from "../pubsub/commands.ts";
 import type { Server } from "../server.ts";
 import { clientCommands } from "./client.ts";
+import { commandCommands } from "./command.ts";
 import { configCommands } from "./config.ts";
 import { connectionCommands } from "./connection.ts";
 import { serverDebugActions } from "./debug-actions.ts";
@@ -39,7 +40,7 @@ export function installServerCommands(server: Server): void {
   addCoreInfo(server);
   commands.add("connection", [...connectionCommands, ...helloCommands, ...clientCommands, ...pauseCommands]);
   installPubSub(server);
-  commands.add("server", [infoCommand, server.shutdown.command()]);
+  commands.add("server", [infoCommand, ...commandCommands, server.shutdown.command()]);
   if (server.mode === "sentinel") return;
   commands.add("server", [...configCommands, timeCommand, server.debug.command()]);
   server.debug.add(serverDebugActions);
