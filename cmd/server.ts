@@ -15,14 +15,17 @@ export async function runServer(args: readonly string[]): Promise<void> {
     return;
   }
   const platform = await serverPlatform();
+  const sentinel = args.includes("--sentinel") ? await import("../src/sentinel/start.ts") : undefined;
   try {
-    const config = loadConfig(platform, args);
+    const config = loadConfig(platform, args, sentinel?.SENTINEL_DEFAULTS);
     if (config.settings.daemonize && !platform.process.environment(DAEMON_VARIABLE)) {
       const environment = { [DAEMON_VARIABLE]: "1" };
       platform.process.spawn([...platform.process.selfCommand, "server", ...args], { detached: true, environment });
       process.exit(EXIT_OK);
     }
-    const server = await startNode(platform, config);
+    const server = sentinel
+      ? (await sentinel.startSentinel(platform, config)).server
+      : await startNode(platform, config);
     process.exit(await server.stopped);
   } catch (error) {
     if (!(error instanceof ConfigError || error instanceof StartupError)) throw error;

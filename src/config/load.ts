@@ -7,6 +7,7 @@ import { readFile } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
 import { Config, type ConfigLine, DIRECTIVE_NAMES, findDirective } from "./config.ts";
 import { InvalidValue } from "./directive.ts";
+import type { Settings } from "./directives.ts";
 
 /** The configuration cannot be used. The message has a paragraph for each fault. */
 export class ConfigError extends Error {}
@@ -44,8 +45,9 @@ function optionLines(args: readonly string[]): ConfigLine[] {
 }
 
 /** Reads `[file] [--directive value ...]`, as redis-server does. */
-export function loadConfig(platform: Platform, args: readonly string[]): Config {
+export function loadConfig(platform: Platform, args: readonly string[], defaults: Partial<Settings> = {}): Config {
   const config = new Config();
+  Object.assign(config.settings, defaults);
   const hasFile = args.length > 0 && !args[0].startsWith("--");
   if (hasFile) config.file = resolve(platform.process.folder(), args[0]);
   const lines = [...(hasFile ? readLines(platform, args[0]) : []), ...optionLines(args.slice(hasFile ? 1 : 0))];

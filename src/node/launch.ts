@@ -6,7 +6,7 @@ import { handleSignals, prepareProcess, reportToSupervisor, writePidFile } from 
 /** What a kind of node does at each point of its start-up. Any of them may throw StartupError. */
 export interface LaunchPlan {
   /** Builds the features. Nothing listens yet. */
-  assemble(): void;
+  assemble(): void | Promise<void>;
   /** Clients can connect by now. Open further ports and load the data. */
   start(): Promise<void>;
 }
@@ -17,7 +17,7 @@ export async function launch(server: Server, plan: LaunchPlan): Promise<void> {
   try {
     prepareProcess(server);
     log.notice(`rts ${RTS_VERSION} is starting on ${platform.process.runtime}, PID: ${platform.process.pid}`);
-    plan.assemble();
+    await plan.assemble();
     await listeners.open();
     writePidFile(server);
     handleSignals(server);

@@ -1,0 +1,42 @@
+import type { Config } from "../config/config.ts";
+import { launch } from "../node/launch.ts";
+import type { Platform } from "../platform/platform.ts";
+import { installServerCommands } from "../server/commands/install.ts";
+import { StartupError } from "../server/listeners.ts";
+import { Server } from "../server/server.ts";
+import { installSentinelCommands } from "./commands/install.ts";
+import { Sentinel } from "./sentinel.ts";
+import { loadState, stateLines } from "./state-file.ts";
+import { Ticker } from "./ticker.ts";
+
+/** Where a sentinel's defaults differ from a server's. */
+export const SENTINEL_DEFAULTS = { port: 26379, "protected-mode": false };
+
+/** Throws StartupError. */
+export async function startSentinel(platform: Platform, config: Config): Promise<Sentinel> {
+  const server = new Server(platform, config, "sentinel");
+  const sentinel = new Sentinel(server);
+  const unwritable = new StartupError(
+    `Sentinel config file ${config.file} is not writable. It must be, and so must its folder.`,
+  );
+  server.log.role = "X";
+  await launch(server, {
+    async assemble() {
+      if (config.file === undefined)
+        throw new StartupError("Sentinel needs a config file on disk to save its state in.");
+      if (!platform.disk.isWritable(config.file)) throw unwritable;
+      installServerCommands(server);
+      installSentinelCommands(sentinel);
+      await loadState(sentinel);
+      config.statementSources.set("sentinel", () => stateLines(sentinel));
+    },
+    async start() {
+      if (!sentinel.save()) throw unwritable;
+      server.log.notice(`Sentinel ID is ${sentinel.id}`);
+      for (const master of sentinel.masters.values())
+        sentinel.report("warning", "+monitor", master, `quorum ${master.options.quorum}`);
+      new Ticker(sentinel);
+    },
+  });
+  return sentinel;
+}
