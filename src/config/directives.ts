@@ -101,6 +101,8 @@ export const DIRECTIVES = {
   "ignore-warnings": text("", { noEffect: "rts makes none of those checks" }),
   "crash-log-enabled": flag(true, { noEffect: "a crash always logs its stack" }),
   "crash-memcheck-enabled": flag(true, { noEffect: "a crash runs no memory test" }),
+  "metrics-port": port(0, { immutable }),
+  "metrics-bind": text("127.0.0.1", { immutable }),
   "slowlog-log-slower-than": integer(10000, -1),
   "slowlog-max-len": integer(128),
   "latency-monitor-threshold": integer(0),

@@ -1,4 +1,5 @@
 import { StartupError } from "../server/listeners.ts";
+import { openMetricsEndpoint } from "../server/metrics-endpoint.ts";
 import type { Server } from "../server/server.ts";
 import { RTS_VERSION } from "../server/version.ts";
 import { handleSignals, prepareProcess, reportToSupervisor, writePidFile } from "./process-duties.ts";
@@ -19,6 +20,7 @@ export async function launch(server: Server, plan: LaunchPlan): Promise<void> {
     log.notice(`rts ${RTS_VERSION} is starting on ${platform.process.runtime}, PID: ${platform.process.pid}`);
     await plan.assemble();
     await listeners.open();
+    await openMetricsEndpoint(server);
     writePidFile(server);
     handleSignals(server);
     log.notice(`Running mode=${server.mode}, port=${settings.port}.`);

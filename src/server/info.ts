@@ -25,6 +25,8 @@ const NOT_BY_DEFAULT: readonly InfoSection[] = ["Commandstats", "Latencystats"];
 
 /** The sections of INFO. Each feature adds the fields that it knows; a later field of the same name wins. */
 export class Info {
+  /** The fields of CLUSTER INFO, on a cluster node. */
+  clusterFields: (() => InfoFields) | undefined;
   readonly #sources = new Map<InfoSection, (() => InfoFields)[]>();
 
   add(section: InfoSection, source: () => InfoFields): void {

@@ -31,7 +31,7 @@ function giveOpinion(sentinel: Sentinel, { args, reply }: Client): void {
 }
 
 function describeJob({ words, child, startMs, runs }: ScriptJob, nowMs: number): Value {
-  const timing = child
+  const timing: Record<string, string> = child
     ? { "run-time": `${Math.round(nowMs - startMs)}` }
     : { "run-delay": `${Math.max(0, Math.round(startMs - nowMs))}` };
   return {
@@ -40,7 +40,7 @@ function describeJob({ words, child, startMs, runs }: ScriptJob, nowMs: number):
     pid: `${child?.pid ?? 0}`,
     ...timing,
     "retry-num": `${runs}`,
-  } as Value;
+  };
 }
 
 /** The subcommands that tell what this sentinel knows and thinks. */
