@@ -155,7 +155,7 @@ export const DIRECTIVES = {
   "hash-max-listpack-entries": integer(512, 0, INT64_MAX, { aliases: ["hash-max-ziplist-entries"] }),
   "hash-max-listpack-value": size(64, 0, INT64_MAX, { aliases: ["hash-max-ziplist-value"] }),
   "list-max-listpack-size": integer(-2, -(2 ** 31), INT32_MAX, { aliases: ["list-max-ziplist-size"] }),
-  "list-compress-depth": integer(0, 0, INT32_MAX),
+  "list-compress-depth": integer(0, 0, INT32_MAX, { noEffect: "list nodes are not compressed" }),
   "set-max-intset-entries": integer(512),
   "set-max-listpack-entries": integer(128),
   "set-max-listpack-value": integer(64),

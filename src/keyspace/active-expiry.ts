@@ -1,16 +1,19 @@
 import type { Clock } from "../platform/clock.ts";
 import type { Database } from "./database.ts";
-import { secondOf } from "./deadlines.ts";
+import { type Deadlines, secondOf } from "./deadlines.ts";
 import type { Keyspace } from "./keyspace.ts";
+import { type KeyRecord, MISSING } from "./records.ts";
 
 const STEP_ENTRIES = 256;
+/** The most fields that one hash loses in a step. */
+const STEP_FIELDS = 256;
 const SLICE_MS = 1;
 /** With few keys due, a tick reads this much of a database's deadlines and stops. */
 const QUIET_ENTRIES = 8 * STEP_ENTRIES;
 /** While more than this share of a step was due, slices follow one another instead of waiting for the next tick. */
 const BUSY_SHARE = 0.05;
 
-/** Deletes expired keys that nobody asks for. */
+/** Deletes expired keys and hash fields that nobody asks for. */
 export class ActiveExpiry {
   isEnabled = true;
   /** The share of the latest step's keys that had expired. */
@@ -22,6 +25,8 @@ export class ActiveExpiry {
   readonly #mayRun: () => boolean;
   #nextDbId = 0;
   #isScheduled = false;
+  /** The latest step left a hash with expired fields. */
+  #hasLeftFields = false;
 
   /** `mayRun` is false while the data must not change, as during a long script. */
   constructor(keyspace: Keyspace, clock: Clock, mayRun: () => boolean) {
@@ -39,7 +44,8 @@ export class ActiveExpiry {
     for (let left = keyspace.databases.length; left > 0 && isDone; left--) {
       const db = keyspace.databases[this.#nextDbId];
       this.#nextDbId = (this.#nextDbId + 1) % keyspace.databases.length;
-      isDone = this.#sweep(db, startMs + SLICE_MS);
+      const areKeysDone = this.#sweep(db, db.data.expiries, startMs + SLICE_MS);
+      isDone = this.#sweep(db, db.data.fieldExpiries, startMs + SLICE_MS) && areKeysDone;
     }
     this.spentMs += this.#clock.monotonicMs() - startMs;
     if (isDone) return;
@@ -52,21 +58,34 @@ export class ActiveExpiry {
   }
 
   /** Returns false if time ran out while many keys were still due. */
-  #sweep(db: Database, deadlineMs: number): boolean {
+  #sweep(db: Database, deadlines: Deadlines, deadlineMs: number): boolean {
     const keyspace = this.#keyspace;
-    const deadlines = db.data.expiries;
     const nowSecond = secondOf(keyspace.nowMs);
     for (let seen = 0; deadlines.size > 0; seen += STEP_ENTRIES) {
       const sizeBefore = deadlines.size;
-      deadlines.cursor = deadlines.tables.scan(deadlines.cursor, STEP_ENTRIES, (second, hash, slot) => {
-        if (second >>> 0 > nowSecond) return;
-        for (const record of db.recordsWithHash(slot, hash)) if (keyspace.isExpired(record)) db.drop(record, "expired");
+      let stale = 0;
+      this.#hasLeftFields = false;
+      const next = deadlines.tables.scan(deadlines.cursor, STEP_ENTRIES, (second, hash, slot) => {
+        if (second >>> 0 > nowSecond || this.#hasLeftFields) return;
+        for (const record of db.recordsWithHash(slot, hash)) if (this.#expire(db, record)) stale++;
       });
-      this.staleShare = (sizeBefore - deadlines.size) / Math.min(sizeBefore, STEP_ENTRIES);
-      const isBusy = this.staleShare > BUSY_SHARE;
+      if (!this.#hasLeftFields) deadlines.cursor = next;
+      const staleShare = stale / Math.min(sizeBefore, STEP_ENTRIES);
+      if (deadlines === db.data.expiries) this.staleShare = staleShare;
+      const isBusy = staleShare > BUSY_SHARE || this.#hasLeftFields;
       if (!isBusy && seen >= Math.min(QUIET_ENTRIES, sizeBefore)) break;
       if (this.#clock.monotonicMs() >= deadlineMs) return !isBusy;
     }
+    return true;
+  }
+
+  /** Returns whether anything had expired. */
+  #expire(db: Database, record: KeyRecord): boolean {
+    const { fieldExpiry } = this.#keyspace;
+    if (db.applyExpiry(record) === MISSING) return true;
+    if (!fieldExpiry.hasExpired(record)) return false;
+    const rest = fieldExpiry.dropEarliest(db, record, STEP_FIELDS);
+    this.#hasLeftFields ||= rest !== MISSING && fieldExpiry.hasExpired(rest);
     return true;
   }
 }

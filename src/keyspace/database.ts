@@ -113,6 +113,14 @@ export class Database {
     return record;
   }
 
+  /** Stores a draft's value in place of `old` and returns its record. If `value` is `old` itself, just returns it. */
+  store(args: Args, index: number, old: KeyRecord, value: KeyRecord, expiryMs: Int64 = NO_EXPIRY): KeyRecord {
+    if (value === old) return old;
+    const record = this.put(args, index, old, this.#records.encoding(value), this.#records.root(value), expiryMs);
+    this.keyspace.arena.free(value);
+    return record;
+  }
+
   /** Stores a copy of some bytes, in place if it can. `old` is what `write` gave for this key. */
   putString(
     args: Args,
@@ -303,10 +311,11 @@ export class Database {
     else this.#index.setValue(this.#positionOf(args, at, old), record);
     this.#moveDeadline(slot, hash, old === MISSING ? NO_EXPIRY : records.expiryMs(old), records.expiryMs(record));
     this.#countSize(record, 1);
+    if (keyspace.hashes.mayExpire(record)) keyspace.fieldExpiry.enter(this.data, record);
     if (old === MISSING) {
       this.notify(args, index, EventClass.New, "new");
     } else {
-      this.#countSize(old, -1);
+      this.#forget(old);
       keyspace.freeRecord(old, keyspace.settings["lazyfree-lazy-server-del"]);
     }
   }
@@ -316,7 +325,12 @@ export class Database {
     const slot = args.spans[at + SLOT];
     this.data.keys.remove(slot, this.#positionOf(args, at, record));
     this.#moveDeadline(slot, args.spans[at + HASH], this.#records.expiryMs(record), NO_EXPIRY);
+    this.#forget(record);
+  }
+
+  #forget(record: KeyRecord): void {
     this.#countSize(record, -1);
+    if (this.keyspace.hashes.mayExpire(record)) this.keyspace.fieldExpiry.leave(this.data, record);
   }
 
   #moveDeadline(slot: number, hash: number, fromMs: Int64, toMs: Int64): void {
@@ -340,6 +354,7 @@ export class Database {
       records.setSizeClass(record, sizeClass);
       this.#countSize(record, 1);
     }
+    if (this.keyspace.hashes.mayExpire(record)) this.keyspace.fieldExpiry.refile(this.data, record);
     if (sizeClass > 0 || records.type(record) === Type.String || records.type(record) === Type.Stream) return;
     this.notify(this.keyspace.keyOf(record), 0, EventClass.Generic, "del");
     this.remove(this.keyspace.keyOf(record), 0, record);

@@ -14,11 +14,14 @@ export function sizeClassOf(length: number): number {
 export class Dataset {
   readonly keys: SlotTables;
   readonly expiries: Deadlines;
+  /** The hashes in which a field has a deadline, each under its earliest. */
+  readonly fieldExpiries: Deadlines;
   /** How many values there are of each type and size, at `type * SIZE_CLASSES + sizeClass`. */
   readonly sizes = new Int32Array(TYPE_NAMES.length * SIZE_CLASSES);
 
   constructor(index: HashIndex, slotCount: number) {
     this.keys = new SlotTables(index, slotCount);
     this.expiries = new Deadlines(index, slotCount);
+    this.fieldExpiries = new Deadlines(index, slotCount);
   }
 }

@@ -11,10 +11,14 @@ import { Database } from "./database.ts";
 import { Dataset } from "./dataset.ts";
 import { Type } from "./encoding.ts";
 import type { KeyObserver } from "./events.ts";
+import { FieldExpiry } from "./field-expiry.ts";
 import { Reclaimer } from "./reclaimer.ts";
 import { type KeyRecord, NO_EXPIRY, Records } from "./records.ts";
 import type { KeyspaceSettings } from "./settings.ts";
 import type { Snapshot } from "./snapshot.ts";
+import { Hashes } from "./values/hashes.ts";
+import { Lists } from "./values/lists.ts";
+import { Sets } from "./values/sets.ts";
 import { Strings } from "./values/strings.ts";
 import { finish, type Steps, type ValueType } from "./values/value-type.ts";
 
@@ -22,6 +26,7 @@ export class KeyspaceStats {
   hits = 0;
   misses = 0;
   expiredKeys = 0;
+  expiredFields = 0;
   evictedKeys = 0;
 }
 
@@ -35,6 +40,10 @@ export class Keyspace {
   readonly records: Records;
   readonly access: AccessClock;
   readonly reclaimer: Reclaimer;
+  readonly lists: Lists;
+  readonly sets: Sets;
+  readonly hashes: Hashes;
+  readonly fieldExpiry = new FieldExpiry(this);
   readonly strings: Strings;
   readonly databases: readonly Database[];
   readonly isClustered: boolean;
@@ -69,6 +78,9 @@ export class Keyspace {
     this.records = new Records(this.arena);
     this.access = new AccessClock(this.records, settings, platform.random);
     this.reclaimer = new Reclaimer(platform.clock);
+    this.lists = this.#define(Type.List, new Lists(this));
+    this.sets = this.#define(Type.Set, new Sets(this));
+    this.hashes = this.#define(Type.Hash, new Hashes(this));
     this.strings = this.#define(Type.String, new Strings(this.arena, this.records));
     this.databases = Array.from(
       { length: this.isClustered ? 1 : settings.databases },
@@ -189,5 +201,6 @@ export class Keyspace {
     });
     for (const steps of largeValues) yield* steps;
     yield* data.expiries.tables.destroyInSteps(() => {});
+    yield* data.fieldExpiries.tables.destroyInSteps(() => {});
   }
 }

@@ -61,6 +61,16 @@ export class Records {
     return record;
   }
 
+  /** A record without a key, in which a value is built. It ends in `Database.store` or `Keyspace.freeRecord`. */
+  createDraft(encoding: Encoding, root: Handle): KeyRecord {
+    const record = this.#arena.allocate(sizeOf(0, ROOTED_PAYLOAD_BYTES, false));
+    const words = this.#arena.words(record);
+    words[wordOf(record)] = encoding;
+    words[wordOf(record) + 1] = 0;
+    this.setRoot(record, root);
+    return record;
+  }
+
   /** A copy with another expiry, or the record itself, changed, if that fits. The caller frees the old one. */
   withExpiry(record: KeyRecord, expiryMs: Int64): KeyRecord {
     const hasExpiry = expiryMs !== NO_EXPIRY;

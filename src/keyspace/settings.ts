@@ -9,7 +9,6 @@ export interface KeyspaceSettings {
   readonly "lfu-log-factor": number;
   readonly "hash-max-listpack-entries": number;
   readonly "hash-max-listpack-value": number;
-  readonly "list-compress-depth": number;
   readonly "list-max-listpack-size": number;
   readonly "set-max-intset-entries": number;
   readonly "set-max-listpack-entries": number;

@@ -67,6 +67,7 @@ function statsSection({ stats, keyspace, activeExpiry }: Server): InfoFields {
     total_net_input_bytes: stats.inputBytes,
     total_net_output_bytes: stats.outputBytes,
     rejected_connections: stats.rejectedConnections,
+    expired_subkeys: keyspace.stats.expiredFields,
     expired_keys: keyspace.stats.expiredKeys,
     expired_stale_perc: (100 * activeExpiry.staleShare).toFixed(2),
     expired_time_cap_reached_count: activeExpiry.slicesCutShort,
@@ -108,9 +109,10 @@ function errorStats({ stats }: Server): InfoFields {
 function keyspaceSection({ keyspace }: Server): InfoFields {
   const used = keyspace.databases.filter((db) => db.size > 0);
   return Object.fromEntries(
-    used.map(({ id, size, data: { expiries } }) => [
+    used.map(({ id, size, data: { expiries, fieldExpiries } }) => [
       `db${id}`,
-      `keys=${size},expires=${expiries.size},avg_ttl=${Math.max(0, Math.round(expiries.averageMs() - keyspace.nowMs))}`,
+      `keys=${size},expires=${expiries.size},avg_ttl=${Math.max(0, Math.round(expiries.averageMs() - keyspace.nowMs))},` +
+        `subexpiry=${fieldExpiries.size}`,
     ]),
   );
 }

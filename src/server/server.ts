@@ -8,6 +8,7 @@ import type { KeyRecord } from "../keyspace/records.ts";
 import type { Timer } from "../platform/clock.ts";
 import type { Platform } from "../platform/platform.ts";
 import { randomHex } from "../platform/random.ts";
+import type { Element } from "../structures/element.ts";
 import { Blocking } from "./blocking.ts";
 import { Clients } from "./clients.ts";
 import { CommandTable } from "./command-table.ts";
@@ -83,6 +84,7 @@ export class Server {
     this.log = new Log(platform, this.settings);
     this.keyspace = new Keyspace(platform, this.settings);
     this.keyspace.onDrop = (db, record, lazily) => this.#passOnDeletion(db, record, lazily);
+    this.keyspace.fieldExpiry.onDrop = (db, record, name) => this.#passOnFieldDeletion(db, record, name);
     this.activeExpiry = new ActiveExpiry(this.keyspace, platform.clock, () => this.isQuiet);
     this.dispatcher = new Dispatcher(this);
     this.pipeline = new Pipeline(this);
@@ -140,6 +142,17 @@ export class Server {
     const writer = this.propagation.begin(db.id, TO_ALL);
     if (!writer) return;
     this.keyspace.records.writeKey(record, writer.array(2).text(lazily ? "UNLINK" : "DEL"));
+    this.#commitOutsideCommand();
+  }
+
+  #passOnFieldDeletion(db: Database, record: KeyRecord, name: Element): void {
+    const writer = this.propagation.begin(db.id, TO_ALL);
+    if (!writer) return;
+    name.writeTo(this.keyspace.records.writeKey(record, writer.array(3).text("HDEL")));
+    this.#commitOutsideCommand();
+  }
+
+  #commitOutsideCommand(): void {
     if (this.dispatcher.isRunning) return;
     this.propagation.commit(false);
     this.clients.scheduleRound();

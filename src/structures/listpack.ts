@@ -1,7 +1,7 @@
 import { type Block, copyBytes } from "../bytes/block.ts";
 import type { Int64 } from "../bytes/integers.ts";
 import type { Arena } from "./arena.ts";
-import type { Element } from "./element.ts";
+import { Element, type ElementSink } from "./element.ts";
 import { type Handle, offsetOf, wordOf } from "./handle.ts";
 import {
   COUNT_OFFSET,
@@ -35,6 +35,7 @@ export const MAX_LISTPACK_BYTES = 2 ** 30;
  */
 export class Listpacks {
   readonly #arena: Arena;
+  readonly #passing = new Element();
 
   constructor(arena: Arena) {
     this.#arena = arena;
@@ -130,6 +131,23 @@ export class Listpacks {
     return offset === NOT_FOUND ? NOT_FOUND : offset - offsetOf(pack);
   }
 
+  /** Visits the first of every `stride` entries. */
+  visitAll(pack: Handle, stride: number, visit: (at: Position) => void): void {
+    for (let at = FIRST_ENTRY, end = this.end(pack); at < end; at = this.skip(pack, at, stride)) visit(at);
+  }
+
+  /** Writes up to `limit` entries from `at` on, and returns how many. */
+  writeEntries(pack: Handle, at: Position, limit: number, sink: ElementSink): number {
+    const block = this.#arena.block(pack);
+    const end = offsetOf(pack) + this.end(pack);
+    let count = 0;
+    for (let offset = offsetOf(pack) + at; offset < end && count < limit; count++) {
+      offset = readEntry(block, offset, this.#passing);
+      this.#passing.writeTo(sink);
+    }
+    return count;
+  }
+
   append(pack: Handle, element: Element): Handle {
     return this.insert(pack, this.end(pack), element);
   }
@@ -162,6 +180,22 @@ export class Listpacks {
   /** The same, for a caller who knows where the entries end. */
   removeBetween(pack: Handle, from: Position, to: Position, entries: number): Handle {
     return this.#splice(pack, from, to, 0, -entries);
+  }
+
+  /** Removes up to `limit` entries that equal `wanted`. */
+  removeMatching(pack: Handle, wanted: Element, limit: number, fromTail: boolean): Handle {
+    let rest = pack;
+    let at = fromTail ? this.end(pack) : FIRST_ENTRY;
+    for (let left = limit; left > 0 && (fromTail ? at > FIRST_ENTRY : at < this.end(rest)); ) {
+      if (fromTail) at = this.previous(rest, at);
+      if (this.equals(rest, at, wanted)) {
+        rest = this.remove(rest, at);
+        left--;
+      } else if (!fromTail) {
+        at = this.next(rest, at);
+      }
+    }
+    return rest;
   }
 
   /** Appends copies of the `entries` between two positions of another listpack. */

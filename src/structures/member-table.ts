@@ -45,6 +45,14 @@ export class MemberTables {
     return NULL;
   }
 
+  /** Adds a member without a trailer. Returns false if it was there. */
+  add(table: Handle, name: Element): boolean {
+    const hash = this.hash(name);
+    if (this.find(table, name, hash) !== NULL) return false;
+    this.#index.insert(table, hash, this.allocate(name, 0));
+    return true;
+  }
+
   /** A member that is in no table yet, with its trailer unset. */
   allocate(name: Element, trailerBytes: number): Member {
     const length = name.spelled().length;

@@ -1,6 +1,21 @@
+import type { Hasher } from "../../bytes/siphash.ts";
+import type { Random } from "../../platform/random.ts";
+import type { Arena } from "../../structures/arena.ts";
 import type { Handle } from "../../structures/handle.ts";
+import type { HashIndex } from "../../structures/hash-index.ts";
 import type { Encoding } from "../encoding.ts";
-import type { KeyRecord } from "../records.ts";
+import type { KeyRecord, Records } from "../records.ts";
+import type { KeyspaceSettings } from "../settings.ts";
+
+/** What the keyspace lends to the types. */
+export interface ValueParts {
+  readonly arena: Arena;
+  readonly index: HashIndex;
+  readonly hasher: Hasher;
+  readonly records: Records;
+  readonly settings: KeyspaceSettings;
+  readonly random: Random;
+}
 
 /** A long job that is done a little at each `next()`. A step should take well under a millisecond. */
 export type Steps = Generator<void, void>;
