@@ -4,6 +4,28 @@ const INFINITY = /^[+-]?inf(?:inity)?$/i;
 /** Longer text is refused unread, which also bounds the patterns' work. */
 const MAX_LENGTH = 5 * 1024;
 
+const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+
+/**
+ * Plain decimals such as "-12.75", without making a string; NaN for all else. The digits and the power of ten are both
+ * exact doubles, so their quotient is rounded correctly.
+ */
+export function parsePlainDecimal(bytes: Uint8Array, start: number, length: number): number {
+  const end = start + length;
+  const first = bytes[start] === 0x2d ? start + 1 : start;
+  if (first >= end || length > POWERS_OF_TEN.length) return Number.NaN;
+  let digits = 0;
+  let decimals = 0;
+  for (let at = first; at < end; at++) {
+    const digit = bytes[at] - 0x30;
+    if (digit >= 0 && digit <= 9) digits = digits * 10 + digit;
+    else if (bytes[at] === 0x2e && decimals === 0 && at < end - 1) decimals = end - 1 - at;
+    else return Number.NaN;
+  }
+  if (digits > Number.MAX_SAFE_INTEGER) return Number.NaN;
+  return (first === start ? digits : -digits) / POWERS_OF_TEN[decimals];
+}
+
 /** What C's `strtod` makes of the whole text, or NaN. Out of range gives an infinity or zero. */
 export function parseDoubleLoosely(text: string): number {
   if (text.length > MAX_LENGTH) return Number.NaN;

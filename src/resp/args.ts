@@ -1,6 +1,6 @@
 import { Block, copyBytes, equalBytes } from "../bytes/block.ts";
 import { EMPTY_BLOCK } from "../bytes/block-pool.ts";
-import { parseDouble } from "../bytes/doubles.ts";
+import { parseDouble, parsePlainDecimal } from "../bytes/doubles.ts";
 import { INT64_MAX, INT64_MIN, type Int64, parseInt64 } from "../bytes/integers.ts";
 import { lowerAscii, writeLatin1 } from "../bytes/latin1.ts";
 import { NOT_A_FLOAT, NOT_AN_INTEGER, ReplyError } from "./reply-error.ts";
@@ -154,8 +154,8 @@ export class Args {
   }
 
   double(index: number, message?: string): number {
-    const whole = this.tryInt64(index);
-    const value = typeof whole === "number" ? whole : parseDouble(this.text(index));
+    const plain = parsePlainDecimal(this.block.bytes, this.start(index), this.length(index));
+    const value = Number.isNaN(plain) ? parseDouble(this.text(index)) : plain;
     if (Number.isNaN(value)) throw message === undefined ? NOT_A_FLOAT : new ReplyError(message);
     return value;
   }

@@ -1,8 +1,20 @@
-import { type Block, copyBytes } from "../bytes/block.ts";
+import type { Block } from "../bytes/block.ts";
 import { EMPTY_BLOCK } from "../bytes/block-pool.ts";
 import { type Arena, capacityFor } from "./arena.ts";
 import { type Handle, NULL, wordOf } from "./handle.ts";
 import { NamedCells } from "./named-cells.ts";
+import {
+  BRANCH_STRIDE,
+  CAPACITY,
+  CHILD,
+  ENTRIES,
+  entryOf,
+  ITEM,
+  LEAF_STRIDE,
+  strideAt,
+  TreeNodes,
+  WEIGHT,
+} from "./tree-nodes.ts";
 
 /*
  * A B+tree of named cells, ordered by a floating-point key and then by name, which also knows each item's rank.
@@ -12,8 +24,6 @@ import { NamedCells } from "./named-cells.ts";
  * operation notes its path on the way down, and mends counts and first entries on the way back.
  *
  *     tree    | root | size | height, which is 0 if the root is a leaf |
- *     node    | entries | capacity | then the entries
- *     entry   | key: 64 | item |  and in a branch also  | child | items under it |
  *
  * A full node splits in the middle, but next to the edge when the tree is growing at either end, so that data which
  * arrives in order fills its nodes. A sparse node merges with a sibling that has room. A lone leaf starts small.
@@ -22,16 +32,6 @@ const ROOT = 0;
 const SIZE = 1;
 const HEIGHT = 2;
 const TREE_BYTES = 12;
-
-const ENTRIES = 0;
-const CAPACITY = 1;
-const HEADER_WORDS = 2;
-
-const ITEM = 2;
-const CHILD = 3;
-const WEIGHT = 4;
-const LEAF_STRIDE = 3;
-const BRANCH_STRIDE = 5;
 
 const NODE_BYTES = 720;
 const FIRST_LEAF_BYTES = 32;
@@ -43,21 +43,16 @@ export const ANY_KEY = Number.NaN;
 
 export type ItemVisitor<Context> = (item: Handle, context: Context) => void;
 
-function strideAt(level: number): number {
-  return level === 0 ? LEAF_STRIDE : BRANCH_STRIDE;
-}
-
-/** The index of an entry's first word. */
-function entryOf(node: Handle, level: number, index: number): number {
-  return wordOf(node) + HEADER_WORDS + index * strideAt(level);
-}
+/** For removals that leave the items to their owner. */
+export function keepItem(): void {}
 
 /** A tree's own handle never changes. The tree does not own its items, and several trees may share one. */
 export class RankedTree {
   readonly cells: NamedCells;
   readonly #arena: Arena;
+  readonly #nodes: TreeNodes;
   /** The latest descent: the node and the entry in it at each level, with the leaf at 0. */
-  readonly #nodes = new Int32Array(MAX_HEIGHT);
+  readonly #path = new Int32Array(MAX_HEIGHT);
   readonly #indexes = new Int32Array(MAX_HEIGHT);
   /** What a search compares with, after the key. */
   #soughtBlock: Block = EMPTY_BLOCK;
@@ -67,6 +62,7 @@ export class RankedTree {
 
   constructor(arena: Arena) {
     this.#arena = arena;
+    this.#nodes = new TreeNodes(arena);
     this.cells = new NamedCells(arena);
   }
 
@@ -83,7 +79,7 @@ export class RankedTree {
   }
 
   size(tree: Handle): number {
-    return this.#word(tree, SIZE);
+    return this.#nodes.word(tree, SIZE);
   }
 
   /** The number of items with a smaller key, or with `orEqual` no larger one. */
@@ -104,7 +100,7 @@ export class RankedTree {
     this.#seek(block, start, length, true);
     const leaf = this.#descend(tree, key);
     const index = this.#search(leaf, 0, key, 0) - 1;
-    const item = index < 0 ? NULL : this.#field(leaf, 0, index, ITEM);
+    const item = index < 0 ? NULL : this.#nodes.field(leaf, 0, index, ITEM);
     return item !== NULL && this.cells.hasName(item, block, start, length) ? item : NULL;
   }
 
@@ -115,7 +111,7 @@ export class RankedTree {
   }
 
   at(tree: Handle, rank: number): Handle {
-    return this.#field(this.#descendToRank(tree, rank), 0, this.#indexes[0], ITEM);
+    return this.#nodes.field(this.#descendToRank(tree, rank), 0, this.#indexes[0], ITEM);
   }
 
   /** Visits `count` items from `rank` on, upwards if `step` is 1 and downwards if it is -1. The tree must not change. */
@@ -139,17 +135,17 @@ export class RankedTree {
 
   /** No item may have the same key and name. If memory runs out, the tree's contents are unchanged. */
   insert(tree: Handle, key: number, item: Handle): void {
-    if (this.size(tree) === 0) this.#setWord(tree, ROOT, this.#allocate(FIRST_LEAF_BYTES, 0));
+    if (this.size(tree) === 0) this.#nodes.setWord(tree, ROOT, this.#nodes.allocate(FIRST_LEAF_BYTES, 0));
     this.#seekItem(item);
     for (;;) {
       const leaf = this.#descend(tree, key);
       const index = this.#search(leaf, 0, key, 0);
       this.#indexes[0] = index;
-      if (this.#isFull(leaf)) {
+      if (this.#nodes.isFull(leaf)) {
         this.#makeRoom(tree);
         continue;
       }
-      const at = this.#openEntry(leaf, 0, index);
+      const at = this.#nodes.openEntry(leaf, 0, index);
       this.#arena.block(leaf).view.setFloat64(at << 2, key, true);
       this.#arena.words(leaf)[at + ITEM] = item;
       this.#addWeight(tree, 1);
@@ -174,17 +170,23 @@ export class RankedTree {
   ): void {
     for (let left = count; left > 0; ) {
       const leaf = this.#descendToRank(tree, rank);
-      const run = Math.min(left, this.#word(leaf, ENTRIES) - this.#indexes[0]);
-      for (let i = 0; i < run; i++) dispose(this.#field(leaf, 0, this.#indexes[0] + i, ITEM), context);
+      const run = Math.min(left, this.#nodes.word(leaf, ENTRIES) - this.#indexes[0]);
+      for (let i = 0; i < run; i++) dispose(this.#nodes.field(leaf, 0, this.#indexes[0] + i, ITEM), context);
       this.#removeAtPath(tree, run);
       left -= run;
     }
   }
 
+  nodeCount(tree: Handle): number {
+    return this.size(tree) === 0
+      ? 0
+      : this.#nodes.countUnder(this.#nodes.word(tree, ROOT), this.#nodes.word(tree, HEIGHT));
+  }
+
   /** The tree's own memory, without its items. */
   memoryBytes(tree: Handle): number {
-    const nodeBytes = this.size(tree) === 0 ? 0 : this.#bytesUnder(this.#word(tree, ROOT), this.#word(tree, HEIGHT));
-    return capacityFor(TREE_BYTES) + nodeBytes;
+    const nodeBytes = this.size(tree) === 0 ? 0 : this.#arena.capacity(this.#nodes.word(tree, ROOT));
+    return capacityFor(TREE_BYTES) + nodeBytes * this.nodeCount(tree);
   }
 
   /**
@@ -193,32 +195,16 @@ export class RankedTree {
    */
   compactLeaf(tree: Handle, rank: number, move: (item: Handle) => Handle): number {
     this.#descendToRank(tree, rank);
-    for (let level = this.#word(tree, HEIGHT); level >= 0; level--) {
-      this.#replaceNode(tree, level, this.#arena.compact(this.#nodes[level]));
+    for (let level = this.#nodes.word(tree, HEIGHT); level >= 0; level--) {
+      this.#replaceNode(tree, level, this.#arena.compact(this.#path[level]));
     }
-    const leaf = this.#nodes[0];
-    const entries = this.#word(leaf, ENTRIES);
+    const leaf = this.#path[0];
+    const entries = this.#nodes.word(leaf, ENTRIES);
     for (let index = 0; index < entries; index++) {
-      this.#arena.words(leaf)[entryOf(leaf, 0, index) + ITEM] = move(this.#field(leaf, 0, index, ITEM));
+      this.#arena.words(leaf)[entryOf(leaf, 0, index) + ITEM] = move(this.#nodes.field(leaf, 0, index, ITEM));
     }
     this.#passFirstUp(tree, 0);
     return rank - this.#indexes[0] + entries;
-  }
-
-  #word(handle: Handle, index: number): number {
-    return this.#arena.words(handle)[wordOf(handle) + index];
-  }
-
-  #setWord(handle: Handle, index: number, value: number): void {
-    this.#arena.words(handle)[wordOf(handle) + index] = value;
-  }
-
-  #field(node: Handle, level: number, index: number, field: number): number {
-    return this.#arena.words(node)[entryOf(node, level, index) + field];
-  }
-
-  #isFull(node: Handle): boolean {
-    return this.#word(node, ENTRIES) === this.#word(node, CAPACITY);
   }
 
   #seek(block: Block, start: number, length: number, passesEqual: boolean): void {
@@ -238,7 +224,7 @@ export class RankedTree {
     const first = entryOf(node, level, 0) << 2;
     const entryBytes = strideAt(level) << 2;
     let low = from;
-    let high = this.#word(node, ENTRIES);
+    let high = this.#nodes.word(node, ENTRIES);
     while (low < high) {
       const middle = (low + high) >> 1;
       const at = first + Math.imul(middle, entryBytes);
@@ -257,14 +243,14 @@ export class RankedTree {
 
   /** Returns the leaf, and leaves the entry in it to the caller. */
   #descend(tree: Handle, key: number): Handle {
-    let node = this.#word(tree, ROOT);
-    for (let level = this.#word(tree, HEIGHT); level > 0; level--) {
+    let node = this.#nodes.word(tree, ROOT);
+    for (let level = this.#nodes.word(tree, HEIGHT); level > 0; level--) {
       const index = this.#search(node, level, key, 1) - 1;
-      this.#nodes[level] = node;
+      this.#path[level] = node;
       this.#indexes[level] = index;
-      node = this.#field(node, level, index, CHILD);
+      node = this.#nodes.field(node, level, index, CHILD);
     }
-    this.#nodes[0] = node;
+    this.#path[0] = node;
     return node;
   }
 
@@ -284,163 +270,111 @@ export class RankedTree {
   }
 
   #descendToRank(tree: Handle, rank: number): Handle {
-    let node = this.#word(tree, ROOT);
+    let node = this.#nodes.word(tree, ROOT);
     let left = rank;
-    for (let level = this.#word(tree, HEIGHT); level > 0; level--) {
+    let weight = this.size(tree);
+    for (let level = this.#nodes.word(tree, HEIGHT); level > 0; level--) {
       const words = this.#arena.words(node);
-      const last = words[wordOf(node) + ENTRIES] - 1;
-      let index = 0;
-      let at = entryOf(node, level, 0);
-      for (; index < last && left >= words[at + WEIGHT]; index++, at += BRANCH_STRIDE) left -= words[at + WEIGHT];
-      this.#nodes[level] = node;
+      const isNearEnd = left > weight >> 1;
+      let index = isNearEnd ? words[wordOf(node) + ENTRIES] - 1 : 0;
+      let at = entryOf(node, level, index);
+      if (isNearEnd) {
+        for (left -= weight - words[at + WEIGHT]; left < 0; left += words[at + WEIGHT]) {
+          index--;
+          at -= BRANCH_STRIDE;
+        }
+      } else {
+        for (; left >= words[at + WEIGHT]; index++, at += BRANCH_STRIDE) left -= words[at + WEIGHT];
+      }
+      weight = words[at + WEIGHT];
+      this.#path[level] = node;
       this.#indexes[level] = index;
       node = words[at + CHILD];
     }
-    this.#nodes[0] = node;
+    this.#path[0] = node;
     this.#indexes[0] = left;
     return node;
   }
 
-  /** The number of items under a node's first `entries`. */
-  #weigh(node: Handle, level: number, entries: number): number {
-    if (level === 0) return entries;
-    const words = this.#arena.words(node);
-    let weight = 0;
-    for (let at = entryOf(node, level, 0), end = entryOf(node, level, entries); at < end; at += BRANCH_STRIDE) {
-      weight += words[at + WEIGHT];
-    }
-    return weight;
-  }
-
   #rankOfPath(tree: Handle): number {
     let rank = 0;
-    for (let level = this.#word(tree, HEIGHT); level >= 0; level--) {
-      rank += this.#weigh(this.#nodes[level], level, this.#indexes[level]);
+    for (let level = this.#nodes.word(tree, HEIGHT); level >= 0; level--) {
+      rank += this.#nodes.weigh(this.#path[level], level, this.#indexes[level]);
     }
     return rank;
   }
 
   #addWeight(tree: Handle, change: number): void {
     this.#arena.words(tree)[wordOf(tree) + SIZE] += change;
-    for (let level = this.#word(tree, HEIGHT); level > 0; level--) {
-      const node = this.#nodes[level];
+    for (let level = this.#nodes.word(tree, HEIGHT); level > 0; level--) {
+      const node = this.#path[level];
       this.#arena.words(node)[entryOf(node, level, this.#indexes[level]) + WEIGHT] += change;
     }
   }
 
   /** The path's node at `from` has a new first entry. */
   #passFirstUp(tree: Handle, from: number): void {
-    for (let level = from + 1, height = this.#word(tree, HEIGHT); level <= height; level++) {
-      this.#copyFirst(this.#nodes[level - 1], this.#nodes[level], this.#indexes[level]);
+    for (let level = from + 1, height = this.#nodes.word(tree, HEIGHT); level <= height; level++) {
+      this.#nodes.copyFirst(this.#path[level - 1], this.#path[level], this.#indexes[level]);
       if (this.#indexes[level] > 0) return;
     }
   }
 
-  #copyFirst(child: Handle, parent: Handle, index: number): void {
-    const source = this.#arena.words(child);
-    const target = this.#arena.words(parent);
-    const from = entryOf(child, 0, 0);
-    const to = entryOf(parent, 1, index);
-    for (let word = 0; word < LEAF_STRIDE; word++) target[to + word] = source[from + word];
-  }
-
-  /** Makes the parent's entry describe this child, which is at `level`. */
-  #link(child: Handle, level: number, parent: Handle, index: number): void {
-    const words = this.#arena.words(parent);
-    this.#copyFirst(child, parent, index);
-    words[entryOf(parent, 1, index) + CHILD] = child;
-    words[entryOf(parent, 1, index) + WEIGHT] = this.#weigh(child, level, this.#word(child, ENTRIES));
-  }
-
   #replaceNode(tree: Handle, level: number, node: Handle): void {
-    this.#nodes[level] = node;
-    if (level === this.#word(tree, HEIGHT)) this.#setWord(tree, ROOT, node);
-    else this.#link(node, level, this.#nodes[level + 1], this.#indexes[level + 1]);
-  }
-
-  #allocate(bytes: number, level: number): Handle {
-    const node = this.#arena.allocate(bytes);
-    this.#setWord(node, ENTRIES, 0);
-    this.#setWord(node, CAPACITY, Math.floor((capacityFor(bytes) / 4 - HEADER_WORDS) / strideAt(level)));
-    return node;
-  }
-
-  /** Returns where the new, unset entry is. */
-  #openEntry(node: Handle, level: number, index: number): number {
-    const words = this.#arena.words(node);
-    const at = entryOf(node, level, index);
-    const end = entryOf(node, level, words[wordOf(node) + ENTRIES]++);
-    if (at < end) words.copyWithin(at + strideAt(level), at, end);
-    return at;
-  }
-
-  #closeEntries(node: Handle, level: number, index: number, count: number): void {
-    const words = this.#arena.words(node);
-    const entries = words[wordOf(node) + ENTRIES];
-    words.copyWithin(entryOf(node, level, index), entryOf(node, level, index + count), entryOf(node, level, entries));
-    words[wordOf(node) + ENTRIES] = entries - count;
-  }
-
-  /** Moves the source's entries from `index` on to the end of the target. */
-  #moveTail(source: Handle, level: number, index: number, target: Handle): void {
-    const count = this.#word(source, ENTRIES) - index;
-    const held = this.#word(target, ENTRIES);
-    const from = entryOf(source, level, index) << 2;
-    const to = entryOf(target, level, held) << 2;
-    copyBytes(this.#arena.block(source), from, this.#arena.block(target), to, (count * strideAt(level)) << 2);
-    this.#setWord(source, ENTRIES, index);
-    this.#setWord(target, ENTRIES, held + count);
+    this.#path[level] = node;
+    if (level === this.#nodes.word(tree, HEIGHT)) this.#nodes.setWord(tree, ROOT, node);
+    else this.#nodes.link(node, level, this.#path[level + 1], this.#indexes[level + 1]);
   }
 
   /** One step towards room in the path's leaf. Each step leaves a whole tree, and spoils the path. */
   #makeRoom(tree: Handle): void {
-    const height = this.#word(tree, HEIGHT);
+    const height = this.#nodes.word(tree, HEIGHT);
     let level = 0;
-    while (level < height && this.#isFull(this.#nodes[level + 1])) level++;
-    const node = this.#nodes[level];
+    while (level < height && this.#nodes.isFull(this.#path[level + 1])) level++;
+    const node = this.#path[level];
     const bytes = this.#arena.capacity(node);
     if (bytes < NODE_BYTES) {
-      const larger = this.#allocate(Math.min(2 * bytes, NODE_BYTES), level);
-      this.#moveTail(node, level, 0, larger);
+      const larger = this.#nodes.allocate(Math.min(2 * bytes, NODE_BYTES), level);
+      this.#nodes.moveTail(node, level, 0, larger);
       this.#replaceNode(tree, level, larger);
       this.#arena.free(node);
     } else if (level === height) {
-      const root = this.#allocate(NODE_BYTES, level + 1);
-      this.#setWord(root, ENTRIES, 1);
-      this.#link(node, level, root, 0);
-      this.#setWord(tree, ROOT, root);
-      this.#setWord(tree, HEIGHT, height + 1);
+      const root = this.#nodes.allocate(NODE_BYTES, level + 1);
+      this.#nodes.setWord(root, ENTRIES, 1);
+      this.#nodes.link(node, level, root, 0);
+      this.#nodes.setWord(tree, ROOT, root);
+      this.#nodes.setWord(tree, HEIGHT, height + 1);
     } else {
       this.#split(tree, level);
     }
   }
 
   #split(tree: Handle, level: number): void {
-    const node = this.#nodes[level];
-    const parent = this.#nodes[level + 1];
+    const node = this.#path[level];
+    const parent = this.#path[level + 1];
     const index = this.#indexes[level + 1];
-    const entries = this.#word(node, ENTRIES);
+    const entries = this.#nodes.word(node, ENTRIES);
     const rank = this.#rankOfPath(tree);
-    const sibling = this.#allocate(NODE_BYTES, level);
-    this.#moveTail(node, level, rank === 0 ? 1 : rank === this.size(tree) ? entries - 1 : entries >> 1, sibling);
-    this.#openEntry(parent, level + 1, index + 1);
-    this.#link(node, level, parent, index);
-    this.#link(sibling, level, parent, index + 1);
+    const sibling = this.#nodes.allocate(NODE_BYTES, level);
+    this.#nodes.moveTail(node, level, rank === 0 ? 1 : rank === this.size(tree) ? entries - 1 : entries >> 1, sibling);
+    this.#nodes.openEntry(parent, level + 1, index + 1);
+    this.#nodes.link(node, level, parent, index);
+    this.#nodes.link(sibling, level, parent, index + 1);
   }
 
   /** Removes `count` entries of the path's leaf. */
   #removeAtPath(tree: Handle, count: number): void {
-    const height = this.#word(tree, HEIGHT);
+    const height = this.#nodes.word(tree, HEIGHT);
     this.#addWeight(tree, -count);
     let level = 0;
-    this.#closeEntries(this.#nodes[0], 0, this.#indexes[0], count);
-    for (; this.#word(this.#nodes[level], ENTRIES) === 0; level++) {
-      this.#arena.free(this.#nodes[level]);
+    this.#nodes.closeEntries(this.#path[0], 0, this.#indexes[0], count);
+    for (; this.#nodes.word(this.#path[level], ENTRIES) === 0; level++) {
+      this.#arena.free(this.#path[level]);
       if (level === height) {
-        this.#setWord(tree, HEIGHT, 0);
+        this.#nodes.setWord(tree, HEIGHT, 0);
         return;
       }
-      this.#closeEntries(this.#nodes[level + 1], level + 1, this.#indexes[level + 1], 1);
+      this.#nodes.closeEntries(this.#path[level + 1], level + 1, this.#indexes[level + 1], 1);
     }
     if (this.#indexes[level] === 0) this.#passFirstUp(tree, level);
     while (level < height && this.#mergeIfSparse(level)) level++;
@@ -448,42 +382,31 @@ export class RankedTree {
   }
 
   #mergeIfSparse(level: number): boolean {
-    const node = this.#nodes[level];
-    const capacity = this.#word(node, CAPACITY);
-    if (this.#word(node, ENTRIES) * 3 > capacity) return false;
-    const parent = this.#nodes[level + 1];
-    const last = Math.min(this.#indexes[level + 1], this.#word(parent, ENTRIES) - 2);
+    const node = this.#path[level];
+    const capacity = this.#nodes.word(node, CAPACITY);
+    if (this.#nodes.word(node, ENTRIES) * 3 > capacity) return false;
+    const parent = this.#path[level + 1];
+    const last = Math.min(this.#indexes[level + 1], this.#nodes.word(parent, ENTRIES) - 2);
     for (let index = Math.max(this.#indexes[level + 1] - 1, 0); index <= last; index++) {
-      const left = this.#field(parent, 1, index, CHILD);
-      const right = this.#field(parent, 1, index + 1, CHILD);
-      if ((this.#word(left, ENTRIES) + this.#word(right, ENTRIES)) * 8 > capacity * 7) continue;
-      this.#moveTail(right, level, 0, left);
+      const left = this.#nodes.field(parent, 1, index, CHILD);
+      const right = this.#nodes.field(parent, 1, index + 1, CHILD);
+      if ((this.#nodes.word(left, ENTRIES) + this.#nodes.word(right, ENTRIES)) * 8 > capacity * 7) continue;
+      this.#nodes.moveTail(right, level, 0, left);
       this.#arena.free(right);
-      this.#closeEntries(parent, 1, index + 1, 1);
-      this.#link(left, level, parent, index);
+      this.#nodes.closeEntries(parent, 1, index + 1, 1);
+      this.#nodes.link(left, level, parent, index);
       return true;
     }
     return false;
   }
 
   #lowerRoot(tree: Handle): void {
-    for (let height = this.#word(tree, HEIGHT); height > 0; height--) {
-      const root = this.#word(tree, ROOT);
-      if (this.#word(root, ENTRIES) > 1) return;
-      this.#setWord(tree, ROOT, this.#field(root, height, 0, CHILD));
-      this.#setWord(tree, HEIGHT, height - 1);
+    for (let height = this.#nodes.word(tree, HEIGHT); height > 0; height--) {
+      const root = this.#nodes.word(tree, ROOT);
+      if (this.#nodes.word(root, ENTRIES) > 1) return;
+      this.#nodes.setWord(tree, ROOT, this.#nodes.field(root, height, 0, CHILD));
+      this.#nodes.setWord(tree, HEIGHT, height - 1);
       this.#arena.free(root);
     }
-  }
-
-  /** Leaves under a branch are all of one size, so they are not read. */
-  #bytesUnder(node: Handle, level: number): number {
-    const entries = this.#word(node, ENTRIES);
-    let bytes = this.#arena.capacity(node);
-    if (level === 1) return bytes * (entries + 1);
-    for (let index = 0; level > 0 && index < entries; index++) {
-      bytes += this.#bytesUnder(this.#field(node, level, index, CHILD), level - 1);
-    }
-    return bytes;
   }
 }
