@@ -15,6 +15,8 @@ import { Reclaimer } from "./reclaimer.ts";
 import { type KeyRecord, NO_EXPIRY, Records } from "./records.ts";
 import type { KeyspaceSettings } from "./settings.ts";
 import type { Snapshot } from "./snapshot.ts";
+import { SortedSets } from "./values/sorted-sets.ts";
+import { Streams } from "./values/streams.ts";
 import { Strings } from "./values/strings.ts";
 import { finish, type Steps, type ValueType } from "./values/value-type.ts";
 
@@ -36,6 +38,8 @@ export class Keyspace {
   readonly access: AccessClock;
   readonly reclaimer: Reclaimer;
   readonly strings: Strings;
+  readonly sortedSets: SortedSets;
+  readonly streams: Streams;
   readonly databases: readonly Database[];
   readonly isClustered: boolean;
   /** Room to format a number in. Whoever writes it uses it at once. */
@@ -70,6 +74,8 @@ export class Keyspace {
     this.access = new AccessClock(this.records, settings, platform.random);
     this.reclaimer = new Reclaimer(platform.clock);
     this.strings = this.#define(Type.String, new Strings(this.arena, this.records));
+    this.sortedSets = this.#define(Type.SortedSet, new SortedSets(this));
+    this.streams = this.#define(Type.Stream, new Streams(this.arena, this.records));
     this.databases = Array.from(
       { length: this.isClustered ? 1 : settings.databases },
       (_, id) => new Database(this, id),
