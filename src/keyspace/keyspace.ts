@@ -19,6 +19,8 @@ import type { Snapshot } from "./snapshot.ts";
 import { Hashes } from "./values/hashes.ts";
 import { Lists } from "./values/lists.ts";
 import { Sets } from "./values/sets.ts";
+import { SortedSets } from "./values/sorted-sets.ts";
+import { Streams } from "./values/streams.ts";
 import { Strings } from "./values/strings.ts";
 import { finish, type Steps, type ValueType } from "./values/value-type.ts";
 
@@ -45,6 +47,8 @@ export class Keyspace {
   readonly hashes: Hashes;
   readonly fieldExpiry = new FieldExpiry(this);
   readonly strings: Strings;
+  readonly sortedSets: SortedSets;
+  readonly streams: Streams;
   readonly databases: readonly Database[];
   readonly isClustered: boolean;
   /** Room to format a number in. Whoever writes it uses it at once. */
@@ -82,6 +86,8 @@ export class Keyspace {
     this.sets = this.#define(Type.Set, new Sets(this));
     this.hashes = this.#define(Type.Hash, new Hashes(this));
     this.strings = this.#define(Type.String, new Strings(this.arena, this.records));
+    this.sortedSets = this.#define(Type.SortedSet, new SortedSets(this));
+    this.streams = this.#define(Type.Stream, new Streams(this.arena, this.records));
     this.databases = Array.from(
       { length: this.isClustered ? 1 : settings.databases },
       (_, id) => new Database(this, id),
