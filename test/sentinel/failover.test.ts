@@ -38,7 +38,8 @@ describe.concurrent("a killed master is replaced", () => {
     for (const sentinel of sentinels)
       await sentinel.call("SENTINEL", "DEBUG", "publish-period", 100, "info-period", 100);
     await master.start();
-    await waitFor(async () => (await master.wire.info()).master_port === `${replica.port}`);
+    // The sentinel that corrects it also closes its connections.
+    await waitFor(async () => (await (await master.connect()).info()).master_port === `${replica.port}`);
   });
 
   test("ioredis and node-redis follow it while they write", async () => {

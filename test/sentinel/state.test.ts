@@ -37,7 +37,9 @@ test.skipIf(lacks("redis-8.0")).each([
 ])("the file that %s writes is read by %s", async (writer, reader) => {
   const [oldPort, newPort, peerPort] = [freePort(), freePort(), freePort()];
   await using sentinel = await startSentinel(writer, monitorLines(oldPort, 2));
-  await sentinel.call("SENTINEL", "SET", "m", "auth-pass", 'two "words"', "parallel-syncs", 3);
+  // Redis writes a password without quotes, and could not read this one back either.
+  const password = writer === "rts" ? 'two "words"' : "secret";
+  await sentinel.call("SENTINEL", "SET", "m", "auth-pass", password, "parallel-syncs", 3);
   await hello(sentinel, `127.0.0.1,${peerPort},${A},9007199254740993,m,127.0.0.1,${newPort},5`);
   const id = await sentinel.call("SENTINEL", "MYID");
   await sentinel.kill();
@@ -49,7 +51,7 @@ test.skipIf(lacks("redis-8.0")).each([
   );
   const file = readFileSync(join(sentinel.folder, "sentinel.conf"), "utf8");
   expect(file).toContain("sentinel current-epoch 9007199254740993");
-  expect(file).toContain('sentinel auth-pass m "two \\"words\\""');
+  expect(file).toContain(`sentinel auth-pass m ${writer === "rts" ? JSON.stringify(password) : password}`);
 });
 
 test("a malformed hello message is logged and changes nothing", async () => {
