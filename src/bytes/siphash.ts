@@ -20,18 +20,11 @@ export class Hasher {
     let v1 = this.#key1;
     let v2 = v0 ^ 0x6c796765;
     let v3 = v1 ^ 0x74656462;
-    const wholeWords = length >> 2;
-    // One round for each whole word, one for the tail with the length, and three to finish.
-    for (let round = 0; round < wholeWords + 4; round++) {
-      let word = 0;
-      if (round < wholeWords) {
-        word = view.getInt32(start + (round << 2), true);
-      } else if (round === wholeWords) {
-        word = length << 24;
-        for (let i = (length & 3) - 1; i >= 0; i--) word |= view.getUint8(start + (round << 2) + i) << (i << 3);
-      } else if (round === wholeWords + 1) {
-        v2 ^= 0xff;
-      }
+    const tailStart = start + (length & ~3);
+    let tail = length << 24;
+    for (let i = (length & 3) - 1; i >= 0; i--) tail |= view.getUint8(tailStart + i) << (i << 3);
+    for (let at = start; at <= tailStart; at += 4) {
+      const word = at < tailStart ? view.getInt32(at, true) : tail;
       v3 ^= word;
       v0 = (v0 + v1) | 0;
       v1 = ((v1 << 5) | (v1 >>> 27)) ^ v0;
@@ -44,6 +37,20 @@ export class Hasher {
       v1 = ((v1 << 13) | (v1 >>> 19)) ^ v2;
       v2 = (v2 << 16) | (v2 >>> 16);
       v0 ^= word;
+    }
+    v2 ^= 0xff;
+    // The same round again: a function could not return its four words without allocating.
+    for (let round = 0; round < 3; round++) {
+      v0 = (v0 + v1) | 0;
+      v1 = ((v1 << 5) | (v1 >>> 27)) ^ v0;
+      v0 = (v0 << 16) | (v0 >>> 16);
+      v2 = (v2 + v3) | 0;
+      v3 = ((v3 << 8) | (v3 >>> 24)) ^ v2;
+      v0 = (v0 + v3) | 0;
+      v3 = ((v3 << 7) | (v3 >>> 25)) ^ v0;
+      v2 = (v2 + v1) | 0;
+      v1 = ((v1 << 13) | (v1 >>> 19)) ^ v2;
+      v2 = (v2 << 16) | (v2 >>> 16);
     }
     return v1 ^ v3;
   }

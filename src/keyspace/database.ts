@@ -1,6 +1,6 @@
 import { type Block, copyBytes } from "../bytes/block.ts";
 import type { Int64 } from "../bytes/integers.ts";
-import { type Args, HASH, LENGTH, SLOT, START } from "../resp/args.ts";
+import { type Args, HASH, HINT, LENGTH, SLOT, START } from "../resp/args.ts";
 import { WRONG_TYPE } from "../resp/reply-error.ts";
 import { type Handle, NULL } from "../structures/handle.ts";
 import type { HashIndex, Slot } from "../structures/hash-index.ts";
@@ -45,8 +45,14 @@ export class Database {
 
   /** The record as it is stored, even if it has expired. No side effects. */
   find(args: Args, index: number): KeyRecord {
-    const position = this.#position(args, this.keyspace.locate(args, index));
-    return position === NULL ? MISSING : this.#index.value(position);
+    const keyspace = this.keyspace;
+    const at = keyspace.locate(args, index);
+    const spans = args.spans;
+    const hint = spans[at + HINT];
+    const isCurrent =
+      hint !== MISSING && keyspace.hintedData === this.data && keyspace.hintedAtRemovals === this.#index.removals;
+    if (isCurrent && this.#records.hasKey(hint, args.block, spans[at + START], spans[at + LENGTH])) return hint;
+    return this.#search(args, at);
   }
 
   /** Applies expiry, and nothing else. */
@@ -274,16 +280,16 @@ export class Database {
     return records;
   }
 
-  #position(args: Args, at: number): Slot {
+  #search(args: Args, at: number): KeyRecord {
     const spans = args.spans;
     const table = this.data.keys.table(spans[at + SLOT]);
-    if (table === NULL) return NULL;
+    if (table === NULL) return MISSING;
     const index = this.#index;
     for (let position = index.find(table, spans[at + HASH]); position !== NULL; position = index.findNext(position)) {
-      if (this.#records.hasKey(index.value(position), args.block, spans[at + START], spans[at + LENGTH]))
-        return position;
+      const record = index.value(position);
+      if (this.#records.hasKey(record, args.block, spans[at + START], spans[at + LENGTH])) return record;
     }
-    return NULL;
+    return MISSING;
   }
 
   #positionOf({ spans }: Args, at: number, record: KeyRecord): Slot {

@@ -3,7 +3,7 @@ import { keySlot, SLOT_COUNT } from "../bytes/key-slot.ts";
 import { Hasher } from "../bytes/siphash.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Random } from "../platform/random.ts";
-import { Args, HASH, LENGTH, NOT_LOCATED, SLOT, SPAN_WORDS, START } from "../resp/args.ts";
+import { Args, HASH, HINT, LENGTH, NOT_LOCATED, SLOT, SPAN_WORDS, START } from "../resp/args.ts";
 import { Arena } from "../structures/arena.ts";
 import { HashIndex } from "../structures/hash-index.ts";
 import { AccessClock } from "./access-clock.ts";
@@ -13,7 +13,7 @@ import { Type } from "./encoding.ts";
 import type { KeyObserver } from "./events.ts";
 import { FieldExpiry } from "./field-expiry.ts";
 import { Reclaimer } from "./reclaimer.ts";
-import { type KeyRecord, NO_EXPIRY, Records } from "./records.ts";
+import { type KeyRecord, MISSING, NO_EXPIRY, Records } from "./records.ts";
 import type { KeyspaceSettings } from "./settings.ts";
 import type { Snapshot } from "./snapshot.ts";
 import { Hashes } from "./values/hashes.ts";
@@ -69,6 +69,9 @@ export class Keyspace {
   /** The snapshot mark of new records, and how many different marks records may bear. */
   mark = 0;
   marksInUse = 1;
+  /** Where the lookahead took its hints from, and `index.removals` at the time. They hold while both are the same. */
+  hintedData: Dataset | undefined = undefined;
+  hintedAtRemovals = 0;
   readonly #valueTypes: ValueType[] = [];
   readonly #recordKey = new Args();
 
@@ -132,6 +135,7 @@ export class Keyspace {
     const spans = args.spans;
     const at = args.base + index * SPAN_WORDS;
     if (spans[at + SLOT] === NOT_LOCATED) {
+      spans[at + HINT] = MISSING;
       spans[at + HASH] = this.hasher.hash(args.block, spans[at + START], spans[at + LENGTH]);
       spans[at + SLOT] = this.isClustered ? keySlot(args.block.bytes, spans[at + START], spans[at + LENGTH]) : 0;
     }

@@ -5,12 +5,14 @@ import { INT64_MAX, INT64_MIN, type Int64, parseInt64 } from "../bytes/integers.
 import { lowerAscii, writeLatin1 } from "../bytes/latin1.ts";
 import { NOT_A_FLOAT, NOT_AN_INTEGER, ReplyError } from "./reply-error.ts";
 
-// An argument's span, in words. The keyspace fills in HASH and SLOT the first time that it is used as a key.
+// An argument's span, in words. The keyspace fills in the last three the first time that it is used as a key.
 export const START = 0;
 export const LENGTH = 1;
 export const HASH = 2;
 export const SLOT = 3;
-export const SPAN_WORDS = 4;
+/** The record that the lookahead expects the key to have, or 0. */
+export const HINT = 4;
+export const SPAN_WORDS = 5;
 export const NOT_LOCATED = -1;
 
 /** A byte string, bytes, or an integer that stands for its decimal form. */

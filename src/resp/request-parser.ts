@@ -91,7 +91,7 @@ export class RequestParser {
   select(index: number, args: Args): void {
     const base = this.#bases[index];
     args.base = base;
-    args.count = (this.#bases[index + 1] - base) >> 2;
+    args.count = ((this.#bases[index + 1] - base) / SPAN_WORDS) | 0;
     args.encodedStart = this.#starts[index];
     args.encodedLength = this.#isEncoded[index] === 1 ? this.#starts[index + 1] - this.#starts[index] : 0;
   }

@@ -1,14 +1,9 @@
+import { NameIndex } from "../bytes/name-index.ts";
 import type { Args } from "../resp/args.ts";
 import type { Writer } from "../resp/writer.ts";
 import { Command, type CommandSpec, type Group, LOADING, STALE } from "./command.ts";
 
-const BUCKETS = 2048;
-const LOWER_CASE = 0x20;
 const MAX_NAME_BYTES = 256;
-
-function mix(hash: number, byte: number): number {
-  return (Math.imul(hash, 33) + (byte | LOWER_CASE)) & (BUCKETS - 1);
-}
 
 /** From pairs of usage and summary. */
 export function replyWithHelp(reply: Writer, container: string, entries: readonly (readonly [string, string])[]): void {
@@ -43,9 +38,7 @@ export class CommandTable {
   readonly #declared = new Map<string, Command>();
   /** By the name that clients use, which `rename` may have changed. */
   readonly #callable = new Map<string, Command>();
-  /** `#callable` again, as an open-addressed table that is searched with a request's bytes. */
-  readonly #names: string[] = new Array(BUCKETS).fill("");
-  readonly #commands: (Command | undefined)[] = new Array(BUCKETS).fill(undefined);
+  #byBytes = new NameIndex<Command>();
 
   /** A container comes before its subcommands, which may be added by other features. */
   add(group: Group, specs: readonly CommandSpec[]): void {
@@ -91,7 +84,7 @@ export class CommandTable {
   rename(from: string, to: string): void {
     const entries = [...this.#callable].map(([name, command]) => [name === from ? to : name, command] as const);
     this.#callable.clear();
-    this.#commands.fill(undefined);
+    this.#byBytes = new NameIndex();
     for (const [name, command] of entries) if (name !== "") this.#makeCallable(name, command);
   }
 
@@ -103,23 +96,15 @@ export class CommandTable {
   }
 
   findTopLevel(args: Args): Command | undefined {
-    const bytes = args.block.bytes;
-    const start = args.start(0);
-    const end = start + Math.min(args.length(0), MAX_NAME_BYTES);
-    let bucket = 0;
-    for (let at = start; at < end; at++) bucket = mix(bucket, bytes[at]);
-    for (; this.#commands[bucket] !== undefined; bucket = (bucket + 1) & (BUCKETS - 1)) {
-      if (args.is(0, this.#names[bucket])) return this.#commands[bucket];
-    }
-    return undefined;
+    return this.#byBytes.find(args.block, args.start(0), args.length(0)) ?? this.#findByText(args);
+  }
+
+  #findByText(args: Args): Command | undefined {
+    return args.length(0) > MAX_NAME_BYTES ? undefined : this.#callable.get(args.lower(0));
   }
 
   #makeCallable(name: string, command: Command): void {
-    let bucket = 0;
-    for (let at = 0; at < Math.min(name.length, MAX_NAME_BYTES); at++) bucket = mix(bucket, name.charCodeAt(at));
-    while (this.#commands[bucket] !== undefined) bucket = (bucket + 1) & (BUCKETS - 1);
     this.#callable.set(name, command);
-    this.#names[bucket] = name;
-    this.#commands[bucket] = command;
+    this.#byBytes.add(name, command);
   }
 }

@@ -56,7 +56,7 @@ export class Pipeline {
       for (let key = command.firstKey; key <= last; key += command.keyStep) lookahead.add(args, key);
     }
     this.#commands[count] = undefined;
-    lookahead.run(client.db);
+    lookahead.run(client.db, args);
   }
 
   #execute(session: Session, count: number, block: Block, start: number): number {

@@ -53,6 +53,8 @@ function homeOf(hash: number, shape: number): number {
  * tells its values apart. A table's own handle never changes.
  */
 export class HashIndex {
+  /** Changes whenever a value leaves any table, so that a value read earlier is known to be there still. */
+  removals = 0;
   readonly #arena: Arena;
   /** Pairs of hash and value, on their way from one segment to another. */
   #moving = new Int32Array(64);
@@ -125,6 +127,7 @@ export class HashIndex {
 
   setValue(slot: Slot, value: number): void {
     this.#arena.words(slot)[wordOf(slot) + 1] = value;
+    this.removals = (this.removals + 1) | 0;
   }
 
   insert(table: Handle, hash: number, value: number): void {
@@ -163,6 +166,7 @@ export class HashIndex {
       words[at + 1] = words[at + 3];
     }
     words[at + 1] = 0;
+    this.removals = (this.removals + 1) | 0;
     this.#arena.words(table)[wordOf(table) + SIZE]--;
     if (--words[header + ENTRIES] < (shape >> 8) * MIN_LOAD && shape >> 8 > 16) this.#shrink(table, hash);
   }
