@@ -190,8 +190,9 @@ export const shutdownOptions: Directive<readonly (typeof SHUTDOWN_OPTIONS)[numbe
   initial: [],
   multiWord: true,
   parse(words) {
-    if (words.length === 0) throw new InvalidValue("wrong number of arguments");
-    const given = words.map((word) => choice("default", SHUTDOWN_OPTIONS).parse([word], "default"));
+    const given = (isEmpty(words) ? [""] : words).map((word) =>
+      choice("default", SHUTDOWN_OPTIONS).parse([word], "default"),
+    );
     if (given.includes("save") && given.includes("nosave")) {
       throw new InvalidValue("shutdown options SAVE and NOSAVE can't be used simultaneously");
     }

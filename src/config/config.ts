@@ -18,6 +18,10 @@ export function findDirective(spelling: string): DirectiveName | undefined {
   return DIRECTIVE_NAMES.get(lowerAscii(spelling));
 }
 
+export function noEffectWarning(name: string, reason: string): string {
+  return `The directive '${name}' has no effect: ${reason}.`;
+}
+
 export class RejectedChange extends Error {
   readonly directive: DirectiveName;
 
@@ -32,6 +36,8 @@ export interface ConfigLine {
   readonly words: readonly string[];
   /** Such as "redis.conf, line 3". */
   readonly origin: string;
+  /** The file that it is in, or "" for an option. */
+  readonly source: string;
 }
 
 /** Puts changed settings into effect. Throwing InvalidValue undoes the change, and it is then called again. */
@@ -51,7 +57,13 @@ export class Config {
   readonly statementSources = new Map<string, () => (readonly string[])[]>();
   /** The directives and keywords that included files mention. */
   readonly setByIncludes = new Set<string>();
+  /** About directives that were accepted but are ignored. */
+  readonly warnings = new Set<string>();
   readonly #appliers: { names: readonly DirectiveName[]; apply: Applier }[] = [];
+
+  statementsOf(keyword: string): ConfigLine[] {
+    return this.statements.filter(({ words }) => lowerAscii(words[0]) === keyword);
+  }
 
   onChange(names: readonly DirectiveName[], apply: Applier): void {
     this.#appliers.push({ names, apply });

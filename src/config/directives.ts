@@ -21,6 +21,8 @@ const ACCESS = ["no", "yes", "local"] as const;
 const NO_FORK = "rts does not fork";
 const ONE_THREAD = "rts serves clients from one thread";
 const NO_PINNING = { immutable, noEffect: "pin the process with taskset" };
+const RUNTIME_CHOOSES = { noEffect: "the runtime's TLS library chooses" };
+const ALWAYS_COMPACTS = { noEffect: "compaction is always on, and paces itself" };
 const FILE_NAME = /^[^/\\]+$/;
 
 /** Every directive. Its parsed value is `settings[name]`. */
@@ -39,7 +41,11 @@ export const DIRECTIVES = {
   "client-output-buffer-limit": outputLimits,
   "client-query-buffer-limit": size(1024 * MB, MB),
   "proto-max-bulk-len": size(512 * MB, MB),
-  "socket-mark-id": integer(0, 0, 2 ** 32 - 1, { immutable, noEffect: "sockets are not marked" }),
+  "socket-mark-id": text("0", {
+    immutable,
+    pattern: /^0$/,
+    otherwise: "rts cannot mark sockets, so firewall and routing rules that look for the mark would not apply",
+  }),
   "max-new-connections-per-cycle": integer(10, 1, 1000, { noEffect: "the batch size is fixed" }),
   "max-new-tls-connections-per-cycle": integer(1, 1, 1000, { noEffect: "the batch size is fixed" }),
   "io-threads": integer(1, 1, 128, { immutable, noEffect: ONE_THREAD }),
@@ -56,13 +62,13 @@ export const DIRECTIVES = {
   "tls-client-key-file": path(""),
   "tls-client-key-file-pass": text("", { sensitive }),
   "tls-ciphers": text(""),
-  "tls-ciphersuites": text(""),
+  "tls-ciphersuites": text("", RUNTIME_CHOOSES),
   "tls-protocols": text(""),
-  "tls-dh-params-file": path(""),
+  "tls-dh-params-file": path("", RUNTIME_CHOOSES),
   "tls-prefer-server-ciphers": flag(false),
-  "tls-session-caching": flag(true),
-  "tls-session-cache-size": integer(20480, 0, INT32_MAX),
-  "tls-session-cache-timeout": integer(300, 0, INT32_MAX),
+  "tls-session-caching": flag(true, RUNTIME_CHOOSES),
+  "tls-session-cache-size": integer(20480, 0, INT32_MAX, RUNTIME_CHOOSES),
+  "tls-session-cache-timeout": integer(300, 0, INT32_MAX, RUNTIME_CHOOSES),
   "tls-cluster": flag(false),
   "tls-replication": flag(false),
 
@@ -93,6 +99,7 @@ export const DIRECTIVES = {
   // Logs and monitoring
   logfile: path("", { immutable }),
   loglevel: choice("notice", ["debug", "verbose", "notice", "warning", "nothing"]),
+  "log-format": choice("legacy", ["legacy", "json"]),
   "syslog-enabled": flag(false, { immutable }),
   "syslog-ident": text("redis", { immutable }),
   "syslog-facility": choice("local0", ["user", ...Array.from({ length: 8 }, (_, n) => `local${n}`)], { immutable }),
@@ -103,6 +110,8 @@ export const DIRECTIVES = {
   "crash-memcheck-enabled": flag(true, { noEffect: "a crash runs no memory test" }),
   "metrics-port": port(0, { immutable }),
   "metrics-bind": text("127.0.0.1", { immutable }),
+  "use-exit-on-panic": flag(false, { hidden, noEffect: "a crash always exits" }),
+  "watchdog-period": integer(0, 0, INT32_MAX, { hidden, noEffect: "there is no watchdog" }),
   "slowlog-log-slower-than": integer(10000, -1),
   "slowlog-max-len": integer(128),
   "latency-monitor-threshold": integer(0),
@@ -144,13 +153,13 @@ export const DIRECTIVES = {
   "lazyfree-lazy-user-flush": flag(false),
   "active-expire-effort": integer(1, 1, 10, { noEffect: "expiry speeds up by itself when many keys are due" }),
   activerehashing: flag(true, { noEffect: "tables grow a segment at a time" }),
-  activedefrag: flag(false),
-  "active-defrag-cycle-min": integer(1, 1, 99),
+  activedefrag: flag(false, ALWAYS_COMPACTS),
+  "active-defrag-cycle-min": integer(1, 1, 99, ALWAYS_COMPACTS),
   "active-defrag-cycle-max": integer(25, 1, 99),
-  "active-defrag-ignore-bytes": size(100 * MB, 1),
-  "active-defrag-max-scan-fields": integer(1000, 1),
+  "active-defrag-ignore-bytes": size(100 * MB, 1, INT64_MAX, ALWAYS_COMPACTS),
+  "active-defrag-max-scan-fields": integer(1000, 1, INT64_MAX, ALWAYS_COMPACTS),
   "active-defrag-threshold-lower": integer(10, 0, 1000),
-  "active-defrag-threshold-upper": integer(100, 0, 1000),
+  "active-defrag-threshold-upper": integer(100, 0, 1000, ALWAYS_COMPACTS),
   "jemalloc-bg-thread": flag(true, { noEffect: "rts has its own allocator" }),
 
   // Encodings

@@ -20,6 +20,7 @@ export class ActiveExpiry {
   staleShare = 0;
   spentMs = 0;
   slicesCutShort = 0;
+  onSlice: (spentMs: number) => void = () => {};
   readonly #keyspace: Keyspace;
   readonly #clock: Clock;
   readonly #mayRun: () => boolean;
@@ -47,7 +48,9 @@ export class ActiveExpiry {
       const areKeysDone = this.#sweep(db, db.data.expiries, startMs + SLICE_MS);
       isDone = this.#sweep(db, db.data.fieldExpiries, startMs + SLICE_MS) && areKeysDone;
     }
-    this.spentMs += this.#clock.monotonicMs() - startMs;
+    const spentMs = this.#clock.monotonicMs() - startMs;
+    this.spentMs += spentMs;
+    this.onSlice(spentMs);
     if (isDone) return;
     this.slicesCutShort++;
     this.#isScheduled = true;

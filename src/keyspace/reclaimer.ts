@@ -21,6 +21,13 @@ export class Reclaimer {
     this.#schedule();
   }
 
+  /** Frees a little. Returns false if there was nothing to free. */
+  step(): boolean {
+    if (this.#jobs.length === 0) return false;
+    if (this.#jobs[this.#jobs.length - 1].steps.next().done) this.#complete();
+    return true;
+  }
+
   /** For when the memory is needed now. */
   finishAll(): void {
     while (this.#jobs.length > 0) {
@@ -46,9 +53,7 @@ export class Reclaimer {
     this.#clock.nextTurn(() => {
       this.#isScheduled = false;
       const deadlineMs = this.#clock.monotonicMs() + SLICE_MS;
-      while (this.#jobs.length > 0 && this.#clock.monotonicMs() < deadlineMs) {
-        if (this.#jobs[this.#jobs.length - 1].steps.next().done) this.#complete();
-      }
+      while (this.#clock.monotonicMs() < deadlineMs && this.step());
       this.#schedule();
     });
   }

@@ -1,6 +1,7 @@
 import { StartupError } from "../server/listeners.ts";
 import { openMetricsEndpoint } from "../server/metrics-endpoint.ts";
 import type { Server } from "../server/server.ts";
+import { applyStatements } from "../server/statements.ts";
 import { RTS_VERSION } from "../server/version.ts";
 import { handleSignals, prepareProcess, reportToSupervisor, writePidFile } from "./process-duties.ts";
 
@@ -18,7 +19,10 @@ export async function launch(server: Server, plan: LaunchPlan): Promise<void> {
   try {
     prepareProcess(server);
     log.notice(`rts ${RTS_VERSION} is starting on ${platform.process.runtime}, PID: ${platform.process.pid}`);
+    for (const warning of server.config.warnings) log.warning(warning);
     await plan.assemble();
+    const faults = applyStatements(server);
+    if (faults.length > 0) throw new StartupError(faults.join("\n"));
     await listeners.open();
     await openMetricsEndpoint(server);
     writePidFile(server);

@@ -2,7 +2,6 @@ import { installDataCommands } from "../commands/install.ts";
 import type { Config } from "../config/config.ts";
 import type { Platform } from "../platform/platform.ts";
 import { installServerCommands } from "../server/commands/install.ts";
-import { StartupError } from "../server/listeners.ts";
 import { Server } from "../server/server.ts";
 import { launch } from "./launch.ts";
 
@@ -11,9 +10,6 @@ export async function startNode(platform: Platform, config: Config): Promise<Ser
   const server = new Server(platform, config, config.settings["cluster-enabled"] ? "cluster" : "standalone");
   await launch(server, {
     assemble() {
-      const stray = config.statements.find(({ words }) => words[0].toLowerCase() === "sentinel");
-      if (stray)
-        throw new StartupError(`${stray.origin}: sentinel directive while not in sentinel mode. Use 'rts sentinel'.`);
       installServerCommands(server);
       installDataCommands(server);
     },

@@ -34,6 +34,8 @@ export interface Process {
   cpuSeconds(): { user: number; system: number };
   /** Raises the limit on open files towards `wanted`, and returns the limit now in force. */
   raiseFileLimit(wanted: number): number;
+  /** All of standard input. */
+  readInput(): Uint8Array;
   writeOutput(bytes: Uint8Array): void;
   /** To a Unix datagram socket, such as systemd's or syslog's; "@" starts an abstract name. False if it failed. */
   sendDatagram(path: string, text: string): boolean;

@@ -37,7 +37,8 @@ export class ClientReport {
 
   memoryBytes(client: Client): number {
     const { session, reply } = client;
-    let bytes = CONNECTION_BYTES + reply.capacity + (session ? session.query.bytes.length + session.heldBytes : 0);
+    // A large buffer's pages cost nothing until they are written to.
+    let bytes = CONNECTION_BYTES + reply.end + (session ? session.queryEnd + session.heldBytes : 0);
     for (const bytesOf of this.#memorySources) bytes += bytesOf(client);
     return bytes;
   }
@@ -62,7 +63,7 @@ export class ClientReport {
       ssub: 0,
       multi: -1,
       watch: 0,
-      qbuf: session?.queryBytes ?? 0,
+      qbuf: session?.queryBytes || (client === server.dispatcher.current ? client.args.encodedLength : 0),
       "qbuf-free": queryCapacity - (session?.queryEnd ?? 0),
       "argv-mem": client.wait || client === server.dispatcher.current ? client.args.totalLength() : 0,
       "multi-mem": session?.heldBytes ?? 0,
@@ -86,8 +87,8 @@ export class ClientReport {
     return fields;
   }
 
-  line(client: Client): string {
-    return Object.entries(this.fields(client))
+  line(client: Client, overrides?: ClientFields): string {
+    return Object.entries({ ...this.fields(client), ...overrides })
       .map(([name, value]) => `${name}=${value}`)
       .join(" ");
   }

@@ -19,8 +19,6 @@ export class Clients {
   readonly report = new ClientReport();
   /** The transport's read buffer, kept so that it is wrapped only once. */
   readBlock: Block = EMPTY_BLOCK;
-  /** Whether a new connection starts out authenticated. Protected mode applies only then. */
-  isOpenToAll: () => boolean;
   readonly #server: Server;
   #nextId = 1;
   readonly #toFlush: (Session | undefined)[] = [];
@@ -31,7 +29,6 @@ export class Clients {
 
   constructor(server: Server) {
     this.#server = server;
-    this.isOpenToAll = () => server.settings.requirepass === "";
     server.hooks.tick.listen(() => this.#checkSome());
   }
 
@@ -51,7 +48,7 @@ export class Clients {
       return;
     }
     const session = new Session(this.#server, this.takeId(), connection);
-    const isOpen = this.isOpenToAll();
+    const isOpen = this.#server.acl.isOpenToAll;
     if (isOpen && settings["protected-mode"] && !session.isLocal) {
       this.#refuse(connection, PROTECTED_MODE_REFUSAL);
       return;

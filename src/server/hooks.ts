@@ -12,6 +12,8 @@ export class Hooks {
   readonly clientReset = new Hook<[Client]>();
   /** After `clientReset`. */
   readonly clientClosed = new Hook<[Client]>();
+  /** The client has more input that cannot run yet, or more output than one block holds or than has left. */
+  readonly bufferGrew = new Hook<[Client]>();
   /** A command from the master or the AOF was answered with an error, which nobody will read. */
   readonly obeyedCommandFailed = new Hook<[client: Client, message: string]>();
   /** A handler has finished, also inside EXEC or a script. Hot. */
@@ -20,6 +22,8 @@ export class Hooks {
   readonly commandWasSlow = new Hook<[client: Client, spentMs: number]>();
   /** A command, with all that it ran, is finished and passed on. Hot. */
   readonly afterCommand = new Hook<[Client]>();
+  /** A script is about to run. MONITOR shows it before the commands that it calls. */
+  readonly scriptStarting = new Hook<[Client]>();
   /** Something other than a command took this long: for the latency monitor. */
   readonly latency = new Hook<[event: string, spentMs: number]>();
   /** FLUSHALL has run. */

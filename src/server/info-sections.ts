@@ -1,6 +1,13 @@
-import { humanBytes, type InfoFields } from "./info.ts";
+import { SIZE_CLASSES } from "../keyspace/dataset.ts";
+import { ClientFlag } from "./client.ts";
+import type { InfoFields } from "./info.ts";
+import { percentileMs } from "./monitoring/latency-reports.ts";
+import { Rate } from "./monitoring/rate.ts";
 import type { Server } from "./server.ts";
 import { REDIS_VERSION, RTS_VERSION } from "./version.ts";
+
+/** In the order of `Type`. Streams have no histogram. */
+const SIZE_HISTOGRAMS = ["strings_sizes", "lists_items", "sets_items", "zsets_items", "hashes_items"];
 
 function serverSection({ platform, settings, config, keyspace, mode, runId, startedMs, hz }: Server): InfoFields {
   const uptimeSeconds = Math.floor((platform.clock.nowMs() - startedMs) / 1000);
@@ -34,9 +41,12 @@ function clientsSection({ clients, blocking, transactions, settings }: Server): 
       ? args.texts(wait.keys.first, wait.keys.first + wait.keys.count).map((key) => `${db.id} ${key}`)
       : [],
   );
+  const connected = [...clients.byId.values()].filter((client) => !client.has(ClientFlag.Replica));
   return {
-    connected_clients: clients.byId.size,
+    connected_clients: connected.length,
     maxclients: settings.maxclients,
+    client_recent_max_input_buffer: connected.reduce((max, { session }) => Math.max(max, session?.queryEnd ?? 0), 0),
+    client_recent_max_output_buffer: connected.reduce((max, { reply }) => Math.max(max, reply.length), 0),
     blocked_clients: blocked.length,
     watching_clients: transactions.watches.byClient.size,
     clients_in_timeout_table: blocked.filter(([, timer]) => timer).length,
@@ -46,21 +56,7 @@ function clientsSection({ clients, blocking, transactions, settings }: Server): 
   };
 }
 
-function memorySection({ keyspace, platform, memory }: Server): InfoFields {
-  const usedBytes = memory.usedBytes();
-  const residentBytes = platform.memory.residentBytes();
-  return {
-    used_memory: usedBytes,
-    used_memory_human: humanBytes(usedBytes),
-    used_memory_rss: residentBytes,
-    used_memory_rss_human: humanBytes(residentBytes),
-    mem_allocator: "rts-arena",
-    lazyfree_pending_objects: keyspace.reclaimer.pendingObjects,
-    lazyfreed_objects: keyspace.reclaimer.freedObjects,
-  };
-}
-
-function statsSection({ stats, keyspace, activeExpiry }: Server): InfoFields {
+function statsSection({ acl, stats, keyspace, activeExpiry }: Server): InfoFields {
   return {
     total_connections_received: stats.connections,
     total_commands_processed: stats.commands,
@@ -73,6 +69,7 @@ function statsSection({ stats, keyspace, activeExpiry }: Server): InfoFields {
     expired_time_cap_reached_count: activeExpiry.slicesCutShort,
     expire_cycle_cpu_milliseconds: Math.floor(activeExpiry.spentMs),
     evicted_keys: keyspace.stats.evictedKeys,
+    evicted_clients: stats.evictedClients,
     keyspace_hits: keyspace.stats.hits,
     keyspace_misses: keyspace.stats.misses,
     total_error_replies: stats.errorReplies,
@@ -80,7 +77,19 @@ function statsSection({ stats, keyspace, activeExpiry }: Server): InfoFields {
     total_writes_processed: stats.writes,
     client_query_buffer_limit_disconnections: stats.queryLimitDisconnections,
     client_output_buffer_limit_disconnections: stats.outputLimitDisconnections,
+    ...acl.log.infoFields(),
   };
+}
+
+function addRates(server: Server): void {
+  const commands = new Rate(server, () => server.stats.commands);
+  const input = new Rate(server, () => server.stats.inputBytes);
+  const output = new Rate(server, () => server.stats.outputBytes);
+  server.info.add("Stats", () => ({
+    instantaneous_ops_per_sec: Math.round(commands.perSecond),
+    instantaneous_input_kbps: input.kilobytesPerSecond,
+    instantaneous_output_kbps: output.kilobytesPerSecond,
+  }));
 }
 
 function cpuSection({ platform }: Server): InfoFields {
@@ -106,6 +115,35 @@ function errorStats({ stats }: Server): InfoFields {
   );
 }
 
+function latencyStats({ commands, settings }: Server): InfoFields {
+  const percents = settings["latency-tracking"] ? settings["latency-tracking-info-percentiles"] : [];
+  const fields: InfoFields = {};
+  for (const { name, latencies } of commands.all()) {
+    if (!latencies || percents.length === 0) continue;
+    const parts = percents.map((percent) => `p${percent}=${(1000 * percentileMs(latencies, percent)).toFixed(3)}`);
+    fields[`latency_percentiles_usec_${name}`] = parts.join(",");
+  }
+  return fields;
+}
+
+/** The least size in the class: 0, 1, 2, 4 ... 512, 1K, 2K and so on. */
+function sizeClassName(sizeClass: number): string {
+  const power = sizeClass - 1;
+  return sizeClass === 0 ? "0" : `${2 ** (power % 10)}${["", "K", "M", "G"][Math.floor(power / 10)]}`;
+}
+
+function keySizes({ keyspace }: Server): InfoFields {
+  const fields: InfoFields = {};
+  for (const { id, data } of keyspace.databases.filter((db) => db.size > 0)) {
+    for (const [type, name] of SIZE_HISTOGRAMS.entries()) {
+      const counts = [...data.sizes.subarray(type * SIZE_CLASSES, (type + 1) * SIZE_CLASSES)];
+      const parts = counts.flatMap((count, sizeClass) => (count > 0 ? `${sizeClassName(sizeClass)}=${count}` : []));
+      if (parts.length > 0) fields[`db${id}_distrib_${name}`] = parts.join(",");
+    }
+  }
+  return fields;
+}
+
 function keyspaceSection({ keyspace }: Server): InfoFields {
   const used = keyspace.databases.filter((db) => db.size > 0);
   return Object.fromEntries(
@@ -123,11 +161,14 @@ export function addCoreInfo(server: Server): void {
   info.add("Server", () => serverSection(server));
   info.add("Clients", () => clientsSection(server));
   info.add("Stats", () => statsSection(server));
+  addRates(server);
   info.add("CPU", () => cpuSection(server));
   if (server.mode === "sentinel") return;
-  info.add("Memory", () => memorySection(server));
+  info.add("Modules", () => ({}));
   info.add("Commandstats", () => commandStats(server));
   info.add("Errorstats", () => errorStats(server));
+  info.add("Latencystats", () => latencyStats(server));
   info.add("Cluster", () => ({ cluster_enabled: server.mode === "cluster" }));
   info.add("Keyspace", () => keyspaceSection(server));
+  info.add("Keysizes", () => keySizes(server));
 }

@@ -5,6 +5,12 @@ import type { Platform } from "../platform/platform.ts";
 const LEVELS = ["debug", "verbose", "notice", "warning", "nothing"] as const;
 const LEVEL_MARKS = ".-*#";
 const MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec";
+const ROLE_NAMES = { M: "master", S: "replica", X: "sentinel" } as const;
+
+const SYSLOG_SOCKET = "/dev/log";
+const SYSLOG_SEVERITIES = { debug: 7, verbose: 6, notice: 5, warning: 4 } as const;
+const SYSLOG_USER_FACILITY = 1;
+const SYSLOG_FIRST_LOCAL_FACILITY = 16;
 
 type Level = Exclude<(typeof LEVELS)[number], "nothing">;
 
@@ -16,10 +22,14 @@ function timestamp(nowMs: number): string {
   return `${pad(date.getDate())} ${month} ${date.getFullYear()} ${time}.${pad(date.getMilliseconds(), 3)}`;
 }
 
-/** Redis's log format. Control characters are escaped, so a client's text cannot forge a line. */
+function escapeControls(message: string): string {
+  return message.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);
+}
+
+/** Redis's log format, or JSON lines. Control characters are escaped, so a client's text cannot forge a line. */
 export class Log {
   /** M for a master, S for a replica, X for a sentinel. */
-  role: "M" | "S" | "X" = "M";
+  role: keyof typeof ROLE_NAMES = "M";
   readonly #platform: Platform;
   readonly #settings: Settings;
 
@@ -50,10 +60,30 @@ export class Log {
 
   write(level: Level, message: string): void {
     if (!this.isEnabled(level)) return;
-    const { clock, disk, process } = this.#platform;
-    const text = message.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);
-    const mark = LEVEL_MARKS[LEVELS.indexOf(level)];
-    const line = Buffer.from(`${process.pid}:${this.role} ${timestamp(clock.nowMs())} ${mark} ${text}\n`);
+    this.#append(Buffer.from(`${this.#format(level, message)}\n`));
+    if (this.#settings["syslog-enabled"]) this.#sendToSyslog(level, message);
+  }
+
+  #format(level: Level, message: string): string {
+    const { pid } = this.#platform.process;
+    const nowMs = this.#platform.clock.nowMs();
+    if (this.#settings["log-format"] === "json") {
+      const role = ROLE_NAMES[this.role];
+      return JSON.stringify({ pid, role, timestamp: new Date(nowMs).toISOString(), level, message });
+    }
+    return `${pid}:${this.role} ${timestamp(nowMs)} ${LEVEL_MARKS[LEVELS.indexOf(level)]} ${escapeControls(message)}`;
+  }
+
+  #sendToSyslog(level: Level, message: string): void {
+    const { process } = this.#platform;
+    const { "syslog-facility": name, "syslog-ident": ident } = this.#settings;
+    const facility = name === "user" ? SYSLOG_USER_FACILITY : SYSLOG_FIRST_LOCAL_FACILITY + Number(name.at(-1));
+    const priority = 8 * facility + SYSLOG_SEVERITIES[level];
+    process.sendDatagram(SYSLOG_SOCKET, `<${priority}>${ident}[${process.pid}]: ${escapeControls(message)}`);
+  }
+
+  #append(line: Uint8Array): void {
+    const { disk, process } = this.#platform;
     if (this.#settings.logfile === "") {
       process.writeOutput(line);
       return;

@@ -116,6 +116,7 @@ export class Session implements ConnectionHandler, WriterOwner {
   admitsOutput(bytes: number): boolean {
     const { client } = this;
     if (client.has(ClientFlag.Closed)) return false;
+    this.#server.hooks.bufferGrew.emit(client);
     if (bytes <= MAX_BLOCK_BYTES && !this.#isOverLimit(bytes)) return true;
     const { clients, log, stats } = this.#server;
     log.warning(
@@ -168,6 +169,7 @@ export class Session implements ConnectionHandler, WriterOwner {
     if (length > this.query.bytes.length - this.queryEnd) this.#moveQuery(this.queryBytes + length);
     copyBytes(input, start, this.query, this.queryEnd, length);
     this.queryEnd += length;
+    this.#server.hooks.bufferGrew.emit(this.client);
   }
 
   #moveQuery(capacity: number): void {

@@ -13,6 +13,7 @@ export class Stats {
   errorReplies = 0;
   queryLimitDisconnections = 0;
   outputLimitDisconnections = 0;
+  evictedClients = 0;
   readonly errorsByCode = new Map<string, number>();
 
   countError(message: string): void {

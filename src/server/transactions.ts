@@ -42,6 +42,8 @@ const PERMISSIONS = LOADING | STALE;
 /** About what a queued command and each of its arguments cost, beyond their bytes. */
 const COMMAND_OVERHEAD_BYTES = 256;
 const ARGUMENT_OVERHEAD_BYTES = 16;
+/** About what a watched key costs. */
+const WATCH_BYTES = 256;
 
 /** MULTI, EXEC, DISCARD and WATCH. */
 export class Transactions {
@@ -53,6 +55,7 @@ export class Transactions {
     this.#server = server;
     this.watches = new Watches(server.keyspace);
     server.hooks.clientReset.listen((client) => this.discard(client));
+    server.clients.report.addMemory((client) => (this.watches.byClient.get(client)?.length ?? 0) * WATCH_BYTES);
     server.clients.report.add((client, fields) => {
       fields.multi = this.#open.get(client)?.queue.length ?? -1;
       fields.watch = this.watches.byClient.get(client)?.length ?? 0;

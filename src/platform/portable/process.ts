@@ -1,5 +1,5 @@
 import { spawn } from "node:child_process";
-import { writeSync } from "node:fs";
+import { readFileSync, writeSync } from "node:fs";
 import os from "node:os";
 import process from "node:process";
 import type { Child, ChildExit, Process, SpawnOptions } from "../process.ts";
@@ -28,6 +28,7 @@ export function createProcess(
       const { user, system } = process.cpuUsage();
       return { user: user / 1e6, system: system / 1e6 };
     },
+    readInput: () => readFileSync(0),
     writeOutput(bytes) {
       try {
         writeSync(1, bytes);

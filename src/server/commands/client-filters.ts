@@ -44,8 +44,8 @@ function killFilter(killer: Client, at: number): Filter {
     case "laddr":
       return ({ session }) => session !== undefined && formatAddress(session.connection.local) === value;
     case "user":
-      if (value !== "default") throw new ReplyError(`ERR No such user '${value}'`);
-      return () => true;
+      if (!server.acl.user(value)) throw new ReplyError(`ERR No such user '${value}'`);
+      return (client) => !client.has(ClientFlag.Master) && server.acl.userOf(client).name === value;
     case "skipme":
       if (args.is(at + 1, "no")) return () => true;
       if (args.is(at + 1, "yes")) return (client) => client !== killer;

@@ -3,9 +3,9 @@ import { ClientFlag } from "../client.ts";
 import { ADMIN, type CommandSpec, command, LOADING, NO_SCRIPT, STALE } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
 import { killClients, listClients } from "./client-filters.ts";
+import { ON_ALL_NODES } from "./tips.ts";
 
 export const CLIENT_FLAGS = NO_SCRIPT | LOADING | STALE;
-const ON_ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
 
 /** CLIENT LIST separates its fields with spaces, and its clients with newlines. */
 export function checkClientName(name: string, what = "Client names"): string {
@@ -27,6 +27,13 @@ function flagSwitch(name: string, clientFlag: number, extraFlags: number, summar
     },
   };
 }
+
+export const noTouchCommand = flagSwitch(
+  "no-touch",
+  ClientFlag.NoTouch,
+  0,
+  "Stops the connection's commands from counting as uses of keys.",
+);
 
 export const clientCommands = [
   command({ name: "client", arity: -2, flags: 0, summary: "Inspects and controls connections." }),
@@ -98,7 +105,6 @@ export const clientCommands = [
     run: killClients,
   }),
   flagSwitch("no-evict", ClientFlag.NoEvict, ADMIN, "Exempts the connection from maxmemory-clients."),
-  flagSwitch("no-touch", ClientFlag.NoTouch, 0, "Stops the connection's commands from counting as uses of keys."),
   command({
     name: "client|reply",
     arity: 3,

@@ -1,5 +1,5 @@
 import { globMatchesIgnoringCase } from "../../bytes/glob.ts";
-import { DIRECTIVE_NAMES, directiveOf, findDirective, RejectedChange } from "../../config/config.ts";
+import { DIRECTIVE_NAMES, directiveOf, findDirective, noEffectWarning, RejectedChange } from "../../config/config.ts";
 import type { DirectiveName } from "../../config/directives.ts";
 import { rewriteConfig } from "../../config/rewrite.ts";
 import { KeyspaceStats } from "../../keyspace/keyspace.ts";
@@ -9,10 +9,11 @@ import type { Client } from "../client.ts";
 import { ADMIN, type Continuation, command, LOADING, NO_SCRIPT, STALE } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
 import { isEnabledFor } from "../refusals.ts";
+import type { Server } from "../server.ts";
 import { Stats } from "../stats.ts";
+import { ON_ALL_NODES } from "./tips.ts";
 
 const FLAGS = ADMIN | NO_SCRIPT | LOADING | STALE;
-const ON_ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
 
 function get({ args, server, reply }: Client): void {
   const found = new Map<string, DirectiveName>();
@@ -32,6 +33,14 @@ function failure(spelling: string, reason: string): ReplyError {
   return new ReplyError(`ERR CONFIG SET failed (possibly related to argument '${spelling}') - ${reason}`);
 }
 
+function warnIfIgnored({ config, log }: Server, name: DirectiveName): void {
+  const reason = directiveOf(name).noEffect;
+  const warning = reason && noEffectWarning(name, reason);
+  if (!warning || config.warnings.has(warning)) return;
+  config.warnings.add(warning);
+  log.warning(warning);
+}
+
 function* set(client: Client): Continuation {
   const { args, server, reply } = client;
   if (args.count % 2 === 1) throw SYNTAX_ERROR;
@@ -44,6 +53,9 @@ function* set(client: Client): Continuation {
     if (directiveOf(name).protected && !isEnabledFor(client, server.settings["enable-protected-configs"])) {
       throw failure(spelling, "can't set protected config");
     }
+    if (name === "dir" && server.keyspace.expiryHolds.has("loading")) {
+      throw new ReplyError("LOADING Redis is loading the dataset in memory");
+    }
     if (changes.has(name)) throw failure(spelling, "duplicate parameter");
     changes.set(name, args.text(at + 1));
   }
@@ -52,6 +64,7 @@ function* set(client: Client): Continuation {
   } catch (error) {
     throw error instanceof RejectedChange ? failure(error.directive, error.message) : error;
   }
+  for (const name of changes.keys()) warnIfIgnored(server, name);
   reply.ok();
 }
 

@@ -20,7 +20,7 @@ function reset(client: Client): void {
   if (client.has(ClientFlag.Replica | ClientFlag.Master))
     throw new ReplyError("ERR can only reset normal client connections");
   server.hooks.clientReset.emit(client);
-  client.flags = server.clients.isOpenToAll() ? 0 : ClientFlag.Unauthenticated;
+  client.flags = server.acl.isOpenToAll ? 0 : ClientFlag.Unauthenticated;
   client.db = server.keyspace.databases[0];
   client.name = "";
   client.reply.protocol = 2;

@@ -1,18 +1,10 @@
-import { sameSecret } from "../../bytes/secrets.ts";
 import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
+import { DEFAULT_USER } from "../acl/acl.ts";
 import { type Client, ClientFlag } from "../client.ts";
 import { command } from "../command.ts";
 import { REDIS_VERSION } from "../version.ts";
 import { checkClientName } from "./client.ts";
 import { ALWAYS_ALLOWED } from "./connection.ts";
-
-function authenticate(client: Client, user: string, password: string): void {
-  const { requirepass } = client.server.settings;
-  if (user !== "default" || (requirepass !== "" && !sameSecret(password, requirepass))) {
-    throw new ReplyError("WRONGPASS invalid username-password pair or user is disabled.");
-  }
-  client.flags &= ~ClientFlag.Unauthenticated;
-}
 
 function hello(client: Client): void {
   const { args, reply, server } = client;
@@ -26,7 +18,7 @@ function hello(client: Client): void {
     else if (args.is(at, "setname") && at + 1 < args.count) name = checkClientName(args.text(++at));
     else throw new ReplyError(`ERR Syntax error in HELLO option '${args.text(at)}'`);
   }
-  if (credentials) authenticate(client, ...credentials);
+  if (credentials) server.acl.authenticate(client, ...credentials);
   if (client.has(ClientFlag.Unauthenticated)) {
     throw new ReplyError("NOAUTH HELLO must be called with the client already authenticated, or with its AUTH option");
   }
@@ -62,12 +54,12 @@ export const helloCommands = [
     run(client) {
       const { args, reply, server } = client;
       if (args.count > 3) throw SYNTAX_ERROR;
-      if (args.count === 2 && server.settings.requirepass === "") {
+      if (args.count === 2 && !server.acl.user(DEFAULT_USER)?.needsPassword) {
         throw new ReplyError(
           "ERR AUTH <password> called without any password configured for the default user. Are you sure your configuration is correct?",
         );
       }
-      authenticate(client, args.count === 3 ? args.text(1) : "default", args.text(args.count - 1));
+      server.acl.authenticate(client, args.count === 3 ? args.text(1) : DEFAULT_USER, args.text(args.count - 1));
       reply.ok();
     },
   }),
