@@ -235,6 +235,7 @@ export const DIRECTIVES = {
   "replica-lazy-flush": flag(false, { aliases: ["slave-lazy-flush"] }),
   "replica-priority": integer(100, 0, INT32_MAX, { aliases: ["slave-priority"] }),
   "replica-read-only": flag(true, { aliases: ["slave-read-only"] }),
+  "replica-refuse-empty-master": flag(false),
   "replica-serve-stale-data": flag(true, { aliases: ["slave-serve-stale-data"] }),
 
   // Cluster

@@ -202,6 +202,7 @@ export class Blocking implements KeyObserver {
       this.unblock(client);
       dispatcher.beginBatch();
       dispatcher.execute(client, client.command, client.args, false);
+      client.session?.reportFinishedRequest();
     }
   }
 

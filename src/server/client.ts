@@ -68,6 +68,8 @@ export class Client {
   hasOwnEffects = false;
   /** Error replies that no command has been charged with yet. */
   failures = 0;
+  /** The replication offset after its latest write, for WAIT. */
+  writeOffset = 0;
   /** Pushes that wait for the running command's reply to be complete. */
   heldPushes: Writer | undefined = undefined;
   name = "";

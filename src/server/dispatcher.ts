@@ -4,13 +4,24 @@ import { Args } from "../resp/args.ts";
 import { ReplyError, wrongArity } from "../resp/reply-error.ts";
 import { CallTimer } from "./call-timer.ts";
 import { type Client, ClientFlag, MUST_OBEY } from "./client.ts";
-import { Command, type Continuation, NO_AUTH, NO_MULTI, PROTECTED, TOUCHES_ANY_KEY } from "./command.ts";
+import {
+  Command,
+  type Continuation,
+  MAY_REPLICATE,
+  NO_AUTH,
+  NO_MULTI,
+  PROTECTED,
+  READONLY,
+  TOUCHES_ANY_KEY,
+  WRITE,
+} from "./command.ts";
 import { type Guard, HANDLED, POSTPONE, Stage, type Verdict } from "./guards.ts";
 import { protectedCommand, replyWithFailure, unknownCommand } from "./refusals.ts";
 import type { Server } from "./server.ts";
 
 const NOT_AUTHENTICATED = new ReplyError("NOAUTH Authentication required.");
 const NOT_IN_TRANSACTION = new ReplyError("ERR Command not allowed inside a transaction");
+const NOT_FOR_REPLICAS = new ReplyError("ERR Replica can't interact with the keyspace");
 const UNUSUAL_CLIENT = MUST_OBEY | ClientFlag.Silent | ClientFlag.SkipNextReply | ClientFlag.NoTouch;
 
 /** Checks a command, runs it, counts it and passes it on. */
@@ -134,9 +145,11 @@ export class Dispatcher {
       const refusal = protectedCommand(client);
       if (refusal) return refusal;
     }
-    if ((client.flags & (ClientFlag.Unauthenticated | ClientFlag.Multi)) !== 0) {
+    if ((client.flags & (ClientFlag.Unauthenticated | ClientFlag.Multi | ClientFlag.Replica)) !== 0) {
       if (client.has(ClientFlag.Unauthenticated) && (command.flags & NO_AUTH) === 0) return NOT_AUTHENTICATED;
       if (client.has(ClientFlag.Multi) && (command.flags & NO_MULTI) !== 0) return NOT_IN_TRANSACTION;
+      if (client.has(ClientFlag.Replica) && (command.flags & (READONLY | WRITE | MAY_REPLICATE)) !== 0)
+        return NOT_FOR_REPLICAS;
     }
     const guards = this.#server.guards;
     if (guards.isEmpty) return undefined;
@@ -216,6 +229,7 @@ export class Dispatcher {
       if (!wasSuspended) return;
       if (client.has(ClientFlag.Silent)) client.reply.truncate(0);
       client.releasePushes();
+      client.session?.reportFinishedRequest();
       if (client.session) clients.scheduleFlush(client.session);
       blocking.retryPostponed();
       return;

@@ -4,6 +4,7 @@ import { type Connection, type ConnectionHandler, formatAddress } from "../platf
 import { ParseProgress } from "../resp/request-parser.ts";
 import type { WriterOwner } from "../resp/writer.ts";
 import { Client, ClientFlag } from "./client.ts";
+import { OutputGauge } from "./output-gauge.ts";
 import type { Server } from "./server.ts";
 
 const UNAUTHENTICATED_QUERY_LIMIT_BYTES = 1024 * 1024;
@@ -26,7 +27,7 @@ export class Session implements ConnectionHandler, WriterOwner {
   unfinishedRequest: Buffer | undefined = undefined;
   isFlushScheduled = false;
   #hasInputEnded = false;
-  #overSoftLimitSinceMs = 0;
+  readonly #gauge = new OutputGauge();
   readonly #server: Server;
 
   constructor(server: Server, id: number, connection: Connection) {
@@ -67,17 +68,21 @@ export class Session implements ConnectionHandler, WriterOwner {
 
   /** Runs the input that was kept, as far as it can be run now. */
   runPending(): void {
-    const finished = this.client.wait === undefined ? this.unfinishedRequest : undefined;
-    if (finished) {
-      this.unfinishedRequest = undefined;
-      this.onRequestDone?.(new Block(finished), 0, finished.length);
-    }
+    this.reportFinishedRequest();
     if (this.queryEnd > 0) {
       this.queryStart = this.#server.pipeline.run(this, this.query, this.queryStart, this.queryEnd);
       if (this.queryStart === this.queryEnd) this.#releaseQuery();
       else if (this.queryBytes < this.query.bytes.length / 16) this.#moveQuery(this.queryBytes);
     }
     if (this.#hasInputEnded) this.onEnd();
+  }
+
+  /** Call as soon as a request that waited has run: until then a replica's data is ahead of its offset. */
+  reportFinishedRequest(): void {
+    const finished = this.client.wait === undefined ? this.unfinishedRequest : undefined;
+    if (!finished) return;
+    this.unfinishedRequest = undefined;
+    this.onRequestDone?.(new Block(finished), 0, finished.length);
   }
 
   #releaseQuery(): void {
@@ -114,16 +119,20 @@ export class Session implements ConnectionHandler, WriterOwner {
 
   /** Closes the client if this much output breaks its class's limit. */
   admitsOutput(bytes: number): boolean {
-    const { client } = this;
-    if (client.has(ClientFlag.Closed)) return false;
+    if (this.client.has(ClientFlag.Closed)) return false;
     if (bytes <= MAX_BLOCK_BYTES && !this.#isOverLimit(bytes)) return true;
+    this.closeForOutputLimit();
+    return false;
+  }
+
+  closeForOutputLimit(): void {
+    const { client } = this;
     const { clients, log, stats } = this.#server;
     log.warning(
       `Client ${clients.describe(client)} scheduled to be closed ASAP for overcoming of output buffer limits.`,
     );
     stats.outputLimitDisconnections++;
     clients.close(client);
-    return false;
   }
 
   flush(): void {
@@ -143,7 +152,7 @@ export class Session implements ConnectionHandler, WriterOwner {
     } else if (reply.length === 0) {
       reply.consume(0);
     }
-    this.#overSoftLimitSinceMs = 0;
+    this.#gauge.reset();
     if (client.has(ClientFlag.CloseAfterReply)) this.#server.clients.close(client);
   }
 
@@ -151,15 +160,8 @@ export class Session implements ConnectionHandler, WriterOwner {
     const { client } = this;
     if (client.has(ClientFlag.Unauthenticated) && bytes > UNAUTHENTICATED_OUTPUT_LIMIT_BYTES) return true;
     const kind = client.has(ClientFlag.Replica) ? "slave" : client.has(ClientFlag.Subscriber) ? "pubsub" : "normal";
-    const { hardBytes, softBytes, softSeconds } = this.#server.settings["client-output-buffer-limit"][kind];
-    if (hardBytes > 0 && bytes >= hardBytes) return true;
-    if (softBytes === 0 || bytes < softBytes) {
-      this.#overSoftLimitSinceMs = 0;
-      return false;
-    }
-    const nowMs = this.#server.platform.clock.nowMs();
-    this.#overSoftLimitSinceMs ||= nowMs;
-    return nowMs - this.#overSoftLimitSinceMs > Math.max(softSeconds, 1) * 1000;
+    const { settings, platform } = this.#server;
+    return this.#gauge.isOver(settings["client-output-buffer-limit"][kind], bytes, platform.clock);
   }
 
   #keep(input: Block, start: number, length: number): void {

@@ -1,6 +1,7 @@
 import { ReplyError, SYNTAX_ERROR } from "../resp/reply-error.ts";
 import { type Client, ClientFlag } from "./client.ts";
 import { ADMIN, ALLOW_BUSY, type CommandSpec, LOADING, NO_MULTI, NO_SCRIPT, STALE } from "./command.ts";
+import type { InfoFields } from "./info.ts";
 import type { Server } from "./server.ts";
 
 export type ShutdownOption = "save" | "nosave" | "now" | "force";
@@ -9,6 +10,8 @@ export interface ShutdownRequest {
   readonly options: readonly ShutdownOption[];
   /** SHUTDOWN ABORT was sent. A step that waits should look at this, and give up. */
   isAborted: boolean;
+  /** Set by a step that waits: when it will give up, on the monotonic clock. */
+  deadlineMs?: number;
 }
 
 /** Returns false to call the shutdown off. A step that must not let writes in after it has to be synchronous. */
@@ -25,27 +28,36 @@ export class Shutdown {
 
   constructor(server: Server) {
     this.#server = server;
+    server.info.add("Server", (): InfoFields => {
+      const deadlineMs = this.request?.deadlineMs;
+      if (deadlineMs === undefined) return {};
+      return { shutdown_in_milliseconds: Math.max(Math.round(deadlineMs - server.platform.clock.monotonicMs()), 0) };
+    });
   }
 
   /** Does nothing if a shutdown is under way. */
   async begin(options: readonly ShutdownOption[]): Promise<void> {
     if (this.request) return;
-    const { blocking, log } = this.#server;
+    const { log } = this.#server;
     const request = { options, isAborted: false };
     this.request = request;
     log.warning("User requested shutdown...");
-    let proceeds = true;
     for (const step of this.steps) {
       const result = step(request);
-      proceeds = (typeof result === "boolean" ? result : await result) && !request.isAborted;
-      if (!proceeds) break;
-    }
-    if (proceeds) {
-      this.#server.stop();
+      const proceeds = typeof result === "boolean" ? result : await result;
+      if (request.isAborted) return;
+      if (proceeds) continue;
+      log.warning("Errors trying to shut down the server. Check the logs for more information.");
+      this.#callOff();
       return;
     }
+    this.#server.stop();
+  }
+
+  #callOff(): void {
+    const { blocking, pause } = this.#server;
     this.request = undefined;
-    if (!request.isAborted) log.warning("Errors trying to shut down the server. Check the logs for more information.");
+    pause.end("shutdown");
     for (const client of [...blocking.waiting.keys()]) {
       if (client.wait?.reason === "shutdown") blocking.timeOut(client, "ERR Errors trying to SHUTDOWN. Check logs.");
     }
@@ -66,6 +78,7 @@ export class Shutdown {
   #abort({ reply }: Client): void {
     if (!this.request) throw new ReplyError("ERR No shutdown in progress.");
     this.request.isAborted = true;
+    this.#callOff();
     this.#server.log.notice("Shutdown manually aborted.");
     reply.ok();
   }
