@@ -1,10 +1,10 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
 import { lacks } from "../support/peers.ts";
-import { startServer } from "../support/servers.ts";
+import { startServer, type TestServer } from "../support/servers.ts";
 import { waitFor } from "../support/wait.ts";
 import { encodeCommand } from "../support/wire.ts";
 
-let server;
+let server: TestServer;
 beforeAll(async () => {
   server = await startServer();
 });
@@ -20,7 +20,7 @@ async function transcript(target, commands) {
 }
 
 describe.skipIf(lacks("redis-8.0"))("answers as Redis does", () => {
-  let redis;
+  let redis: TestServer;
   beforeAll(async () => {
     redis = await startServer("redis-8.0");
   });
