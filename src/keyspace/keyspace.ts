@@ -210,7 +210,7 @@ export class Keyspace {
       if (steps) largeValues.push(steps);
     });
     for (const steps of largeValues) yield* steps;
-    yield* data.expiries.tables.destroyInSteps(() => {});
-    yield* data.fieldExpiries.tables.destroyInSteps(() => {});
+    yield* data.expiries.tables.destroyInSteps();
+    yield* data.fieldExpiries.tables.destroyInSteps();
   }
 }

@@ -1,7 +1,15 @@
 import type { Clock } from "../platform/clock.ts";
+import type { Arena } from "../structures/arena.ts";
 import { finish, type Steps } from "./values/value-type.ts";
 
 const SLICE_MS = 1;
+/** How much free memory goes back to the system at a time, and how much is kept for reuse. */
+const TRIM_STEP_BYTES = 2 * 1024 * 1024;
+const SPARE_BYTES = 2 * 1024 * 1024;
+
+function* trimInSteps(arena: Arena, bytes: number): Steps {
+  for (let left = bytes; left > 0; left -= TRIM_STEP_BYTES) yield arena.trim(Math.min(left, TRIM_STEP_BYTES));
+}
 
 /** Frees large values and flushed databases in slices, between clients' turns. */
 export class Reclaimer {
@@ -10,6 +18,7 @@ export class Reclaimer {
   readonly #clock: Clock;
   readonly #jobs: { readonly steps: Steps; readonly objects: number }[] = [];
   #isScheduled = false;
+  #dirtyBytesBefore = 0;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -19,6 +28,14 @@ export class Reclaimer {
     this.#jobs.push({ steps, objects });
     this.pendingObjects += objects;
     this.#schedule();
+  }
+
+  /** Gives the arena's free pages back to the system. Memory that is freed and soon used again is left alone. */
+  trim(arena: Arena): void {
+    const dirtyBytes = arena.dirtyBytes;
+    const idleBytes = Math.min(dirtyBytes, this.#dirtyBytesBefore) - SPARE_BYTES;
+    this.#dirtyBytesBefore = dirtyBytes;
+    if (idleBytes > 0 && this.#jobs.length === 0) this.add(trimInSteps(arena, idleBytes), 0);
   }
 
   /** Frees a little. Returns false if there was nothing to free. */

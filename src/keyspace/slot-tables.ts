@@ -95,7 +95,7 @@ export class SlotTables {
   }
 
   /** The tables must not be used once this has begun. */
-  *destroyInSteps(dispose: (value: number) => void): Generator<void, void> {
+  *destroyInSteps(dispose?: (value: Handle) => void): Generator<void, void> {
     for (const table of this.#tables) if (table !== NULL) yield* this.#index.destroyInSteps(table, dispose);
   }
 }

@@ -31,9 +31,6 @@ import { TlsFiles } from "./tls-files.ts";
 import { Transactions } from "./transactions.ts";
 
 const MAX_HZ = 500;
-/** How much free memory a tick gives back to the system, and how much it leaves for reuse. */
-const TRIM_BYTES = 16 * 1024 * 1024;
-const SPARE_BYTES = 2 * 1024 * 1024;
 
 /** The parts that every node has. Features hold it and attach to it; it knows none of them. */
 export class Server {
@@ -134,10 +131,9 @@ export class Server {
   }
 
   #tick(): void {
-    const { arena } = this.keyspace;
     if (this.isQuiet) this.keyspace.setTime(this.platform.clock.nowMs());
     this.activeExpiry.tick();
-    if (arena.dirtyBytes > SPARE_BYTES) arena.trim(Math.min(arena.dirtyBytes - SPARE_BYTES, TRIM_BYTES));
+    this.keyspace.reclaimer.trim(this.keyspace.arena);
     if (++this.#ticks % this.hz === 0) this.pool.trim();
     this.hooks.tick.emit();
   }

@@ -55,6 +55,8 @@ function homeOf(hash: number, shape: number): number {
 export class HashIndex {
   /** Changes whenever a value leaves any table, so that a value read earlier is known to be there still. */
   removals = 0;
+  /** Keeps the compiler from dropping the loads of `warm`. */
+  warmed = 0;
   readonly #arena: Arena;
   /** Pairs of hash and value, on their way from one segment to another. */
   #moving = new Int32Array(64);
@@ -259,20 +261,29 @@ export class HashIndex {
     this.#freeHeader(table);
   }
 
-  /** Like `destroy`, a segment at each step, passing every value to `dispose` first. */
-  *destroyInSteps(table: Handle, dispose: (value: number) => void): Generator<void, void> {
+  /** Like `destroy`, a segment at each step, passing every value, which must be a handle, to `dispose` first. */
+  *destroyInSteps(table: Handle, dispose?: (value: Handle) => void): Generator<void, void> {
     for (let cursor = 0; cursor < END_OF_TABLE; ) {
       const entry = this.#entry(table, cursor | 0);
       const segment = this.#word(entry, 0);
-      for (let index = this.#word(segment, SLOTS); index > 0; index--) {
-        const value = this.value((segment + index) | 0);
-        if (value !== 0) dispose(value);
+      if (dispose) {
+        const end = this.#gather(segment, 0);
+        const values = this.#moving.slice(0, end);
+        this.warm(values, 1, 2);
+        for (let at = 1; at < end; at += 2) dispose(values[at]);
       }
       cursor = endOfSegment(cursor | 0, this.#word(entry, 1) & 31);
       this.#arena.free(segment);
       yield;
     }
     this.#freeHeader(table);
+  }
+
+  /** Reads the allocations behind every `step`th handle in one tight loop, so that their cache misses overlap. */
+  warm(handles: ArrayLike<Handle>, first: number, step: number): void {
+    let sum = 0;
+    for (let at = first; at < handles.length; at += step) sum ^= this.#word(handles[at], 0);
+    this.warmed = sum;
   }
 
   #freeHeader(table: Handle): void {

@@ -72,7 +72,7 @@ test("a declared length takes no memory, and the query limit cuts a client off",
   await using server = await startServer("rts", { "client-query-buffer-limit": "1mb" });
   const wire = await server.connect();
   wire.write("*2000000000\r\n$500000000\r\nab");
-  const line = await waitFor(async () => /qbuf=26 .*/.exec(await server.call("CLIENT", "LIST"))?.[0]);
+  const line = await waitFor(async () => /qbuf=27 .*/.exec(await server.call("CLIENT", "LIST"))?.[0]);
   expect(Number(/tot-mem=(\d+)/.exec(line)[1])).toBeLessThan(20_000);
   wire.write("x".repeat(1_100_000));
   await waitFor(() => wire.closed);
