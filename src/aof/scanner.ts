@@ -19,8 +19,8 @@ const KEPT_BUFFER_BYTES = 8 * 1024 * 1024;
 const INCOMPLETE = -1;
 const INVALID = -2;
 
-export function formatTimestamp(unixSeconds: number): string {
-  return `#TS:${unixSeconds}\r\n`;
+export function formatTimestamp(nowMs: number): string {
+  return `#TS:${Math.floor(nowMs / 1000)}\r\n`;
 }
 
 /** The Unix second of an annotation, if it is a timestamp. */

@@ -51,7 +51,12 @@ export function formatDouble(value: number): string {
   const size = Math.abs(value);
   if (size >= 1e-3 && size < 1e3) return String(value);
   if (Number.isInteger(value) && size <= 2 ** 62) return BigInt(value).toString();
-  const scientific = size.toExponential();
+  return formatShortest(value);
+}
+
+/** The same for a finite value, with no exception for integers: one that ends in eight zeros gets an exponent. */
+export function formatShortest(value: number): string {
+  const scientific = Math.abs(value).toExponential();
   const [mantissa, exponentText] = scientific.split("e");
   const digits = mantissa.replace(".", "");
   const exponent = Number(exponentText);

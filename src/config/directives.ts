@@ -188,6 +188,7 @@ export const DIRECTIVES = {
   }),
   rdbchecksum: flag(true, { immutable }),
   rdbcompression: flag(true),
+  "rdb-version": choice("auto", ["auto", "9", "10", "11", "12", "80"]),
   "rdb-del-sync-files": flag(false),
   "rdb-save-incremental-fsync": flag(true),
   "stop-writes-on-bgsave-error": flag(true),

@@ -5,11 +5,21 @@ import { type KeyRecord, MARK_COUNT } from "./records.ts";
 export interface SnapshotSink {
   /** Encodes the key now: it may change as soon as this returns. */
   save(dbId: number, record: KeyRecord): void;
+  /** Whether encoding it at once would keep clients waiting. */
+  isLarge(record: KeyRecord): boolean;
+}
+
+/** A key that is left for the sink to encode in slices. It reports the end by calling `preserve`. */
+export interface LargeKey {
+  readonly dbId: number;
+  readonly data: Dataset;
+  readonly record: KeyRecord;
 }
 
 interface Source {
   readonly dbId: number;
   cursor: number;
+  isWalked: boolean;
   /** Its database was flushed, so the snapshot frees it when done. */
   isDetached: boolean;
 }
@@ -20,12 +30,18 @@ interface Source {
  * Starting a snapshot gives the keyspace a new mark, so every record that exists bears an old one, and every record
  * made later bears the new one. A record is saved and marked when the walk reaches it or when it is about to change,
  * whichever comes first. So each key of that instant is saved once, with the value that it had then.
+ *
+ * A large key stays unmarked while it is saved in slices. Writers are meant to wait for it; one that cannot comes
+ * through `preserve` like any other, and the sink then finishes the key on the spot.
  */
 export class Snapshot {
   readonly #keyspace: Keyspace;
   readonly #sink: SnapshotSink;
   /** Those not yet walked to their end, under the numbers that their databases had at the start. */
   readonly #sources = new Map<Dataset, Source>();
+  readonly #largeKeys = new Map<KeyRecord, LargeKey>();
+  /** Where the words that are loaded ahead go, so that the compiler cannot drop the loads. */
+  warmed = 0;
 
   /** Only one can run at a time. */
   constructor(keyspace: Keyspace, sink: SnapshotSink) {
@@ -33,7 +49,7 @@ export class Snapshot {
     this.#keyspace = keyspace;
     this.#sink = sink;
     for (const db of keyspace.databases) {
-      if (db.size > 0) this.#sources.set(db.data, { dbId: db.id, cursor: 0, isDetached: false });
+      if (db.size > 0) this.#sources.set(db.data, { dbId: db.id, cursor: 0, isWalked: false, isDetached: false });
     }
     // Each abandoned walk leaves its mark on some records. Before the marks run out, make them all the same again.
     if (keyspace.marksInUse === MARK_COUNT) this.#markEverything();
@@ -42,15 +58,31 @@ export class Snapshot {
     keyspace.snapshot = this;
   }
 
+  /** The large key that has waited longest. */
+  get nextLargeKey(): LargeKey | undefined {
+    return this.#largeKeys.size === 0 ? undefined : this.#largeKeys.values().next().value;
+  }
+
   /** Visits about `count` keys. Returns true once every key is saved, which ends the snapshot. */
   advance(count: number): boolean {
+    if (this.#largeKeys.size > 0) return false;
     for (const [data, source] of this.#sources) {
-      source.cursor = data.keys.scan(source.cursor, count, (record) => this.preserve(data, record));
-      if (source.cursor === 0) this.#release(data, source);
+      if (source.isWalked) this.#release(data, source);
+      else this.#walk(data, source, count);
       return false;
     }
     this.#keyspace.marksInUse = 1;
     this.#keyspace.snapshot = undefined;
+    return true;
+  }
+
+  /** Whether the record is large and not saved yet. If so, it is saved soon. */
+  holds(data: Dataset, record: KeyRecord): boolean {
+    if (this.#keyspace.records.mark(record) === this.#keyspace.mark) return false;
+    if (this.#largeKeys.has(record)) return true;
+    const source = this.#sources.get(data);
+    if (!source || !this.#sink.isLarge(record)) return false;
+    this.#largeKeys.set(record, { dbId: source.dbId, data, record });
     return true;
   }
 
@@ -64,6 +96,7 @@ export class Snapshot {
     const { records, mark } = this.#keyspace;
     if (records.mark(record) === mark) return;
     records.setMark(record, mark);
+    if (this.#largeKeys.size > 0) this.#largeKeys.delete(record);
     const source = this.#sources.get(data);
     if (source) this.#sink.save(source.dbId, record);
   }
@@ -73,6 +106,23 @@ export class Snapshot {
     const source = this.#sources.get(data);
     if (source) source.isDetached = true;
     return source !== undefined;
+  }
+
+  #walk(data: Dataset, source: Source, count: number): void {
+    const { records, mark } = this.#keyspace;
+    const found: KeyRecord[] = [];
+    source.cursor = data.keys.scan(source.cursor, count, (record) => found.push(record));
+    source.isWalked = source.cursor === 0;
+    // Each record is a cache miss. In a loop of their own the misses overlap.
+    let warmed = 0;
+    for (let i = 0; i < found.length; i++) warmed ^= records.mark(found[i]);
+    this.warmed = warmed;
+    for (let i = 0; i < found.length; i++) {
+      const record = found[i];
+      if (records.mark(record) === mark || (!records.isInline(record) && this.holds(data, record))) continue;
+      records.setMark(record, mark);
+      this.#sink.save(source.dbId, record);
+    }
   }
 
   #release(data: Dataset, source: Source): void {

@@ -1,6 +1,8 @@
 import { installDataCommands } from "../commands/install.ts";
 import type { Config } from "../config/config.ts";
+import { Persistence } from "../persistence/persistence.ts";
 import type { Platform } from "../platform/platform.ts";
+import { installScripting } from "../scripting/install.ts";
 import { installServerCommands } from "../server/commands/install.ts";
 import { Server } from "../server/server.ts";
 import { launch } from "./launch.ts";
@@ -8,12 +10,14 @@ import { launch } from "./launch.ts";
 /** Builds a standalone or cluster node from its parts, and starts it. Throws StartupError. */
 export async function startNode(platform: Platform, config: Config): Promise<Server> {
   const server = new Server(platform, config, config.settings["cluster-enabled"] ? "cluster" : "standalone");
+  let persistence: Persistence;
   await launch(server, {
     assemble() {
       installServerCommands(server);
       installDataCommands(server);
+      persistence = new Persistence(server, installScripting(server));
     },
-    async start() {},
+    start: () => persistence.loadAtStartup(),
   });
   return server;
 }

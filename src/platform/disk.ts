@@ -14,6 +14,8 @@ export interface File {
   truncate(length: number): void;
   size(): number;
   close(): void;
+  /** Closing the last descriptor of a removed file frees its blocks, which is slow for a large one. */
+  closeInBackground(): Promise<void>;
 }
 
 export interface FileStatus {
@@ -43,8 +45,6 @@ export interface Disk {
   rename(from: string, to: string): void;
   /** Does nothing if the file is missing. */
   remove(path: string): void;
-  /** Frees the file's blocks off the main thread. */
-  removeInBackground(path: string): Promise<void>;
   /** Creates `path` and locks it against other processes. Undefined if one of them holds it. */
   tryLock(path: string): FileLock | undefined;
 }

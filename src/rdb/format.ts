@@ -1,4 +1,5 @@
 import { Type } from "../keyspace/encoding.ts";
+import { BadValue } from "./fault.ts";
 
 /** The byte that says how a value is laid out. */
 export const RdbType = {
@@ -79,6 +80,15 @@ export function isReadableVersion(version: number): boolean {
 
 export function headerOf(version: number): string {
   return version === Version.Valkey ? "VALKEY080" : `REDIS${String(version).padStart(4, "0")}`;
+}
+
+/** The version that a file's first HEADER_BYTES state. Throws BadValue unless rts can read it. */
+export function parseHeader(header: string): number {
+  const match = /^(?:REDIS(\d{4})|VALKEY(\d{3}))$/.exec(header);
+  if (!match) throw new BadValue("wrong signature: this is no RDB");
+  const version = Number(match[1] ?? match[2]);
+  if (isReadableVersion(version) && header === headerOf(version)) return version;
+  throw new BadValue(`can't handle RDB format version ${version}`, "unsupported");
 }
 
 /** Whether a file that starts with these bytes is an RDB. */

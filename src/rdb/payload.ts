@@ -15,7 +15,7 @@ import { RdbWriter } from "./writer.ts";
 
 // A payload of DUMP or FUNCTION DUMP: | a type and a value, or libraries | RDB version: 16 | checksum: 64 |
 const VERSION_BYTES = 2;
-const FOOTER_BYTES = VERSION_BYTES + CRC64_BYTES;
+export const FOOTER_BYTES = VERSION_BYTES + CRC64_BYTES;
 const CHECKSUM_STEP_BYTES = 256 * 1024;
 
 export const BAD_FOOTER = new ReplyError("ERR DUMP payload version or checksum are wrong");

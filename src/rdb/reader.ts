@@ -2,7 +2,7 @@ import { CRC64_BYTES, Crc64 } from "../bytes/crc64.ts";
 import { NO_EXPIRY } from "../keyspace/records.ts";
 import type { Steps } from "../keyspace/values/value-type.ts";
 import { BadValue, RdbFault } from "./fault.ts";
-import { HEADER_BYTES, isReadableVersion, Opcode, Version } from "./format.ts";
+import { HEADER_BYTES, Opcode, parseHeader, Version } from "./format.ts";
 import { RdbInput } from "./input.ts";
 import { skipModuleData } from "./module-data.ts";
 import { Span } from "./span.ts";
@@ -92,14 +92,8 @@ export class RdbReader {
 
   #readHeader(): void {
     const input = this.#input;
-    const match = /^(?:REDIS(\d{4})|VALKEY(\d{3}))$/.exec(input.block.text(input.take(HEADER_BYTES), HEADER_BYTES));
-    if (!match) throw new BadValue("wrong signature: this is no RDB");
-    const version = Number(match[1] ?? match[2]);
-    if (!isReadableVersion(version) || (version === Version.Valkey) !== (match[2] !== undefined)) {
-      throw new BadValue(`can't handle RDB format version ${version}`, "unsupported");
-    }
-    this.version = version;
-    this.#visitor.header?.(version);
+    this.version = parseHeader(input.block.text(input.take(HEADER_BYTES), HEADER_BYTES));
+    this.#visitor.header?.(this.version);
   }
 
   #readChecksum(): void {

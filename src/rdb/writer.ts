@@ -25,6 +25,8 @@ export interface DataWriter extends DataVisitor {
   longString(value: Span): Steps;
   /** Other bytes have come between, or some were taken back: the next key names its database again. */
   forgetDatabase(): void;
+  /** After the last key. */
+  end?(): void;
 }
 
 /** The type that holds such a value in that version, or undefined if none does. */

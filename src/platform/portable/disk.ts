@@ -5,6 +5,7 @@ import { errorCode } from "../errors.ts";
 
 const FLAGS: Readonly<Record<OpenMode, string>> = { read: "r", create: "w", append: "a", update: "r+" };
 const write = promisify(fs.write);
+const close = promisify(fs.close);
 const fdatasync = promisify(fs.fdatasync);
 
 export function fileOf(descriptor: number): File {
@@ -21,6 +22,7 @@ export function fileOf(descriptor: number): File {
     truncate: (length) => fs.ftruncateSync(descriptor, length),
     size: () => fs.fstatSync(descriptor).size,
     close: () => fs.closeSync(descriptor),
+    closeInBackground: () => close(descriptor),
   };
 }
 
@@ -60,7 +62,6 @@ export function createDisk(tryLock: Disk["tryLock"]): Disk {
     },
     rename: (from, to) => fs.renameSync(from, to),
     remove: (path) => fs.rmSync(path, { force: true }),
-    removeInBackground: (path) => fs.promises.rm(path, { force: true }),
     tryLock,
   };
 }
