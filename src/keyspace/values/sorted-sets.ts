@@ -1,5 +1,5 @@
 import type { Block } from "../../bytes/block.ts";
-import type { Element } from "../../structures/element.ts";
+import { Element } from "../../structures/element.ts";
 import type { Handle } from "../../structures/handle.ts";
 import { MAX_LISTPACK_BYTES } from "../../structures/listpack.ts";
 import {
@@ -29,6 +29,8 @@ export interface LooseSortedSet {
 export class SortedSets implements ValueType {
   readonly packed: PackedSortedSets;
   readonly trees: TreeSortedSets;
+  /** For a command to name a member with. Whoever sets it uses it at once. */
+  readonly argument = new Element();
   readonly #keyspace: Keyspace;
   readonly #records: Records;
 
