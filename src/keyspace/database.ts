@@ -1,6 +1,6 @@
 import { type Block, copyBytes } from "../bytes/block.ts";
 import type { Int64 } from "../bytes/integers.ts";
-import { type Args, HASH, LENGTH, SLOT, START } from "../resp/args.ts";
+import { type Args, HASH, HINT, LENGTH, SLOT, START } from "../resp/args.ts";
 import { WRONG_TYPE } from "../resp/reply-error.ts";
 import { type Handle, NULL } from "../structures/handle.ts";
 import type { HashIndex, Slot } from "../structures/hash-index.ts";
@@ -45,8 +45,14 @@ export class Database {
 
   /** The record as it is stored, even if it has expired. No side effects. */
   find(args: Args, index: number): KeyRecord {
-    const position = this.#position(args, this.keyspace.locate(args, index));
-    return position === NULL ? MISSING : this.#index.value(position);
+    const keyspace = this.keyspace;
+    const at = keyspace.locate(args, index);
+    const spans = args.spans;
+    const hint = spans[at + HINT];
+    const isCurrent =
+      hint !== MISSING && keyspace.hintedData === this.data && keyspace.hintedAtRemovals === this.#index.removals;
+    if (isCurrent && this.#records.hasKey(hint, args.block, spans[at + START], spans[at + LENGTH])) return hint;
+    return this.#search(args, at);
   }
 
   /** Applies expiry, and nothing else. */
@@ -110,6 +116,14 @@ export class Database {
     const record = this.#records.create(args, index, encoding, 0, expiryMs);
     this.#records.setRoot(record, root);
     this.#install(args, index, old, record);
+    return record;
+  }
+
+  /** Stores a draft's value in place of `old` and returns its record. If `value` is `old` itself, just returns it. */
+  store(args: Args, index: number, old: KeyRecord, value: KeyRecord, expiryMs: Int64 = NO_EXPIRY): KeyRecord {
+    if (value === old) return old;
+    const record = this.put(args, index, old, this.#records.encoding(value), this.#records.root(value), expiryMs);
+    this.keyspace.arena.free(value);
     return record;
   }
 
@@ -266,16 +280,16 @@ export class Database {
     return records;
   }
 
-  #position(args: Args, at: number): Slot {
+  #search(args: Args, at: number): KeyRecord {
     const spans = args.spans;
     const table = this.data.keys.table(spans[at + SLOT]);
-    if (table === NULL) return NULL;
+    if (table === NULL) return MISSING;
     const index = this.#index;
     for (let position = index.find(table, spans[at + HASH]); position !== NULL; position = index.findNext(position)) {
-      if (this.#records.hasKey(index.value(position), args.block, spans[at + START], spans[at + LENGTH]))
-        return position;
+      const record = index.value(position);
+      if (this.#records.hasKey(record, args.block, spans[at + START], spans[at + LENGTH])) return record;
     }
-    return NULL;
+    return MISSING;
   }
 
   #positionOf({ spans }: Args, at: number, record: KeyRecord): Slot {
@@ -303,10 +317,11 @@ export class Database {
     else this.#index.setValue(this.#positionOf(args, at, old), record);
     this.#moveDeadline(slot, hash, old === MISSING ? NO_EXPIRY : records.expiryMs(old), records.expiryMs(record));
     this.#countSize(record, 1);
+    if (keyspace.hashes.mayExpire(record)) keyspace.fieldExpiry.enter(this.data, record);
     if (old === MISSING) {
       this.notify(args, index, EventClass.New, "new");
     } else {
-      this.#countSize(old, -1);
+      this.#forget(old);
       keyspace.freeRecord(old, keyspace.settings["lazyfree-lazy-server-del"]);
     }
   }
@@ -316,7 +331,12 @@ export class Database {
     const slot = args.spans[at + SLOT];
     this.data.keys.remove(slot, this.#positionOf(args, at, record));
     this.#moveDeadline(slot, args.spans[at + HASH], this.#records.expiryMs(record), NO_EXPIRY);
+    this.#forget(record);
+  }
+
+  #forget(record: KeyRecord): void {
     this.#countSize(record, -1);
+    if (this.keyspace.hashes.mayExpire(record)) this.keyspace.fieldExpiry.leave(this.data, record);
   }
 
   #moveDeadline(slot: number, hash: number, fromMs: Int64, toMs: Int64): void {
@@ -340,6 +360,7 @@ export class Database {
       records.setSizeClass(record, sizeClass);
       this.#countSize(record, 1);
     }
+    if (this.keyspace.hashes.mayExpire(record)) this.keyspace.fieldExpiry.refile(this.data, record);
     if (sizeClass > 0 || records.type(record) === Type.String || records.type(record) === Type.Stream) return;
     this.notify(this.keyspace.keyOf(record), 0, EventClass.Generic, "del");
     this.remove(this.keyspace.keyOf(record), 0, record);

@@ -1,4 +1,5 @@
 import { StartupError } from "../server/listeners.ts";
+import { openMetricsEndpoint } from "../server/metrics-endpoint.ts";
 import type { Server } from "../server/server.ts";
 import { RTS_VERSION } from "../server/version.ts";
 import { handleSignals, prepareProcess, reportToSupervisor, writePidFile } from "./process-duties.ts";
@@ -6,7 +7,7 @@ import { handleSignals, prepareProcess, reportToSupervisor, writePidFile } from 
 /** What a kind of node does at each point of its start-up. Any of them may throw StartupError. */
 export interface LaunchPlan {
   /** Builds the features. Nothing listens yet. */
-  assemble(): void;
+  assemble(): void | Promise<void>;
   /** Clients can connect by now. Open further ports and load the data. */
   start(): Promise<void>;
 }
@@ -17,8 +18,9 @@ export async function launch(server: Server, plan: LaunchPlan): Promise<void> {
   try {
     prepareProcess(server);
     log.notice(`rts ${RTS_VERSION} is starting on ${platform.process.runtime}, PID: ${platform.process.pid}`);
-    plan.assemble();
+    await plan.assemble();
     await listeners.open();
+    await openMetricsEndpoint(server);
     writePidFile(server);
     handleSignals(server);
     log.notice(`Running mode=${server.mode}, port=${settings.port}.`);
