@@ -5,7 +5,7 @@ import { ReplyError, SYNTAX_ERROR, WRONG_TYPE } from "../../resp/reply-error.ts"
 import type { Client } from "../../server/client.ts";
 import { type CommandSpec, command, DENY_OOM, READONLY, WRITE } from "../../server/command.ts";
 import { ACCESS, countedKeys, key, OW, RO, UPDATE } from "../../server/key-spec.ts";
-import type { Element } from "../../structures/element.ts";
+import { Element } from "../../structures/element.ts";
 import type { Handle } from "../../structures/handle.ts";
 import { NO_SCORE, type Scored, UPWARDS } from "../../structures/sorted-set/form.ts";
 import { beginMembers } from "./replies.ts";
@@ -18,8 +18,8 @@ type Aggregate = (total: number, score: number) => number;
 
 const AGGREGATES = new Map<string, Aggregate>([
   ["sum", (total, score) => zeroIfNaN(total + score)],
-  ["min", (total, score) => (score < total ? score : total)],
-  ["max", (total, score) => (score > total ? score : total)],
+  ["min", (total, score) => (Number.isNaN(score) ? total : Math.min(total, score))],
+  ["max", (total, score) => (Number.isNaN(score) ? total : Math.max(total, score))],
 ]);
 
 function zeroIfNaN(score: number): number {
@@ -51,6 +51,7 @@ class Operand {
   /** Stops soon after `isDone` says so. */
   visit(visit: (member: Element, score: number) => void, isDone = (): boolean => false): void {
     const { sets, sortedSets } = this.#keyspace;
+    const element = new Element();
     const visitScored = ({ member, score }: Scored): void => visit(member, score);
     for (let cursor = 0; this.size > 0 && !isDone(); ) {
       if (this.#isSorted) {
@@ -64,7 +65,9 @@ class Operand {
         );
         cursor = cursor + SLICE_MEMBERS < this.size ? cursor + SLICE_MEMBERS : 0;
       } else {
-        cursor = sets.scan(this.#record, cursor, SLICE_MEMBERS, (member) => visit(member, 1));
+        cursor = sets.scan(this.#record, cursor, SLICE_MEMBERS, (place) =>
+          visit(sets.read(this.#record, place, element), 1),
+        );
       }
       if (cursor === 0) return;
     }
