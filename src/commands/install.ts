@@ -2,6 +2,8 @@ import type { Server } from "../server/server.ts";
 import { bitfieldCommands } from "./bitmaps/bitfield.ts";
 import { bitopCommand } from "./bitmaps/bitop.ts";
 import { bitCommands } from "./bitmaps/bits.ts";
+import { geoCommands } from "./geo/all.ts";
+import { hyperLogLogCommands } from "./hyperloglog/all.ts";
 import { databaseCommands, selectCommand } from "./keys/databases.ts";
 import { keyDebugActions } from "./keys/debug.ts";
 import { deletionCommands } from "./keys/deletion.ts";
@@ -9,6 +11,8 @@ import { expiryCommands } from "./keys/expiry.ts";
 import { inspectionCommands } from "./keys/inspection.ts";
 import { listingCommands } from "./keys/listing.ts";
 import { movingCommands } from "./keys/moving.ts";
+import { sortedSetCommands } from "./sorted-sets/all.ts";
+import { streamCommands } from "./streams/all.ts";
 import { counterCommands } from "./strings/counters.ts";
 import { getCommands } from "./strings/get.ts";
 import { lcsCommand } from "./strings/lcs.ts";
@@ -24,5 +28,9 @@ export function installDataCommands({ commands, debug, transactions }: Server): 
   commands.add("generic", [...listingCommands, ...movingCommands]);
   commands.add("string", [...getCommands, ...setCommands, ...counterCommands, ...rangeCommands, lcsCommand]);
   commands.add("bitmap", [...bitCommands, bitopCommand, ...bitfieldCommands]);
+  commands.add("sorted-set", sortedSetCommands);
+  commands.add("stream", streamCommands);
+  commands.add("geo", geoCommands);
+  commands.add("hyperloglog", hyperLogLogCommands);
   debug.add(keyDebugActions);
 }

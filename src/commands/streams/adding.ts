@@ -114,7 +114,7 @@ function chooseId({ id, idMs }: Options, last: StreamId, nowMs: number): StreamI
   if (last.ms === UINT64_MAX && compareIds(last, MAX_ID) === 0) {
     throw new ReplyError("ERR The stream has exhausted the last possible ID, unable to add more items");
   }
-  const ms = idMs ?? (nowMs > last.ms ? nowMs : last.ms);
+  const ms = idMs ?? (typeof last.ms === "bigint" ? last.ms : Math.max(nowMs, last.ms));
   const chosen = id ?? (ms === last.ms ? (idAfter(last) as StreamId) : { ms, sequence: 0 });
   if (compareIds(chosen, last) > 0 && (idMs === undefined || chosen.ms === idMs)) return chosen;
   throw new ReplyError("ERR The ID specified in XADD is equal or smaller than the target stream top item");

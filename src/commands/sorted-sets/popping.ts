@@ -1,0 +1,132 @@
+import { Type } from "../../keyspace/encoding.ts";
+import { EventClass } from "../../keyspace/events.ts";
+import { type KeyRecord, MISSING } from "../../keyspace/records.ts";
+import { SYNTAX_ERROR } from "../../resp/reply-error.ts";
+import type { Writer } from "../../resp/writer.ts";
+import { parseTimeoutMs } from "../../server/blocking.ts";
+import type { Client } from "../../server/client.ts";
+import { BLOCKING, type CommandSpec, command, FAST, WRITE } from "../../server/command.ts";
+import { ACCESS, countedKeys, DELETE, key, keyRange, RW } from "../../server/key-spec.ts";
+import { type Direction, DOWNWARDS, type ScoredVisitor, UPWARDS } from "../../structures/sorted-set/form.ts";
+import { beginMembers, writeMemberAndScore, writePair } from "./replies.ts";
+
+const POPPED = RW | ACCESS | DELETE;
+
+/** The end of a sorted set that members are taken from. */
+interface End {
+  /** Of the plain command, and of its event. */
+  readonly name: string;
+  readonly effect: string;
+  readonly direction: Direction;
+  readonly adjective: string;
+}
+
+const MIN: End = { name: "zpopmin", effect: "ZPOPMIN", direction: UPWARDS, adjective: "lowest" };
+const MAX: End = { name: "zpopmax", effect: "ZPOPMAX", direction: DOWNWARDS, adjective: "highest" };
+
+/** The set must have `count` members, and at least one. */
+function pop({ db, reply }: Client, record: KeyRecord, end: End, count: number, write: ScoredVisitor<Writer>): void {
+  const { sortedSets } = db.keyspace;
+  const length = sortedSets.length(record);
+  sortedSets.walk(record, end === MIN ? 0 : length - 1, count, end.direction, write, reply);
+  sortedSets.removeRange(record, end === MIN ? 0 : length - count, count);
+  db.changed(record, EventClass.SortedSet, end.name, count);
+}
+
+function popCommand(end: End): CommandSpec {
+  return {
+    name: end.name,
+    arity: -2,
+    flags: WRITE | FAST,
+    keys: key(1, POPPED),
+    syntax: "key [count]",
+    summary: `Removes and returns the members with the ${end.adjective} scores.`,
+    run({ client, db, args, reply }) {
+      if (args.count > 3) throw SYNTAX_ERROR;
+      const wanted = args.count === 3 ? args.nonNegative(2) : 1;
+      const record = db.write(args, 1, Type.SortedSet);
+      const count = record === MISSING ? 0 : Math.min(wanted, db.keyspace.sortedSets.length(record));
+      if (count === 0) return void reply.array(0);
+      if (args.count === 2) reply.array(2);
+      pop(client, record, end, count, args.count === 2 ? writeMemberAndScore : beginMembers(reply, count, true));
+    },
+  };
+}
+
+/** Gives the first of the keys that exists to `take`. Without one it waits, if it has a timeout and may. */
+function takeFromFirst(
+  client: Client,
+  first: number,
+  count: number,
+  timeoutMs: number | undefined,
+  take: (index: number, record: KeyRecord) => void,
+): void {
+  for (let index = first; index < first + count; index++) {
+    const record = client.db.write(client.args, index, Type.SortedSet);
+    if (record === MISSING) continue;
+    take(index, record);
+    return;
+  }
+  const waits =
+    timeoutMs !== undefined &&
+    client.server.blocking.waitForKeys(client, { first, count, type: Type.SortedSet, timeoutMs });
+  if (!waits) client.reply.nilArray();
+}
+
+function blockingPopCommand(end: End): CommandSpec {
+  return {
+    name: `b${end.name}`,
+    arity: -3,
+    flags: WRITE | BLOCKING | FAST,
+    keys: keyRange(1, -2, POPPED),
+    syntax: "key [key ...] timeout",
+    summary: `Removes and returns the member with the ${end.adjective} score, and waits for one if needed.`,
+    run({ client, args, reply }) {
+      takeFromFirst(client, 1, args.count - 2, parseTimeoutMs(client, args.count - 1, "seconds"), (index, record) => {
+        reply.array(3).arg(args, index);
+        pop(client, record, end, 1, writeMemberAndScore);
+        client.effect(2)?.text(end.effect).arg(args, index);
+      });
+    },
+  };
+}
+
+function popMany(client: Client, countIndex: number): void {
+  const { db, args, reply } = client;
+  const keyCount = args.integerBetween(countIndex, 1, undefined, "ERR numkeys should be greater than 0");
+  const endIndex = countIndex + keyCount + 1;
+  if (!args.is(endIndex, "min") && !args.is(endIndex, "max")) throw SYNTAX_ERROR;
+  const end = args.is(endIndex, "min") ? MIN : MAX;
+  const hasCount = args.is(endIndex + 1, "count") && endIndex + 2 < args.count;
+  const wanted = hasCount ? args.integerBetween(endIndex + 2, 1, undefined, "ERR count should be greater than 0") : 1;
+  if (args.count > endIndex + (hasCount ? 3 : 1)) throw SYNTAX_ERROR;
+  const timeoutMs = countIndex === 2 ? parseTimeoutMs(client, 1, "seconds") : undefined;
+  takeFromFirst(client, countIndex + 1, keyCount, timeoutMs, (index, record) => {
+    const count = Math.min(wanted, db.keyspace.sortedSets.length(record));
+    reply.array(2).arg(args, index).array(count);
+    pop(client, record, end, count, writePair);
+    client.effect(3)?.text(end.effect).arg(args, index).bulkInteger(count);
+  });
+}
+
+export const poppingCommands = [
+  ...[MIN, MAX].flatMap((end) => [popCommand(end), blockingPopCommand(end)]),
+  command({
+    name: "zmpop",
+    arity: -4,
+    flags: WRITE,
+    keys: countedKeys(1, POPPED),
+    syntax: "numkeys key [key ...] MIN|MAX [COUNT count]",
+    summary: "Removes and returns members from one end of the first sorted set that has any.",
+    run: (client) => popMany(client, 1),
+  }),
+  command({
+    name: "bzmpop",
+    arity: -5,
+    flags: WRITE | BLOCKING,
+    keys: countedKeys(2, POPPED),
+    syntax: "timeout numkeys key [key ...] MIN|MAX [COUNT count]",
+    summary: "Like ZMPOP, and waits for members if needed.",
+    run: (client) => popMany(client, 2),
+  }),
+];
