@@ -16,6 +16,7 @@ export async function runProgram(args: readonly string[]): Promise<void> {
     .description("run a server")
     .usage("[redis.conf] [--directive value ...]")
     .option("--cluster", "short for --cluster-enabled yes")
+    .option("--check-config", "report every fault in the configuration, and start nothing")
     .addHelpText(
       "after",
       "\nExamples:\n  rts server --port 7000 --cluster\n  rts server /etc/redis/redis.conf --loglevel verbose",

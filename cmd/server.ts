@@ -15,6 +15,10 @@ export async function runServer(args: readonly string[]): Promise<void> {
     return;
   }
   const platform = await serverPlatform();
+  if (args.includes("--check-config")) {
+    const rest = args.filter((arg) => arg !== "--check-config");
+    process.exit(await (await import("./check-config.ts")).checkConfig(platform, rest));
+  }
   const sentinel = args.includes("--sentinel") ? await import("../src/sentinel/start.ts") : undefined;
   try {
     const config = loadConfig(platform, args, sentinel?.SENTINEL_DEFAULTS);

@@ -18,6 +18,7 @@ function isEmpty(words: readonly string[]): boolean {
 
 /** A leading "-" makes an address optional. */
 export const bindAddresses: Directive<readonly string[]> = {
+  accepts: "addresses; a leading - makes one optional",
   initial: ["*", "-::*"],
   multiWord: true,
   parse(words) {
@@ -33,6 +34,7 @@ export interface SavePoint {
 }
 
 export const savePoints: Directive<readonly SavePoint[]> = {
+  accepts: "pairs of seconds and changes",
   initial: [
     { seconds: 3600, changes: 1 },
     { seconds: 300, changes: 100 },
@@ -60,6 +62,7 @@ export interface OutputLimit {
 }
 
 export const outputLimits: Directive<Readonly<Record<"normal" | "slave" | "pubsub", OutputLimit>>> = {
+  accepts: "class, hard limit, soft limit, seconds",
   initial: {
     normal: { hardBytes: 0, softBytes: 0, softSeconds: 0 },
     slave: { hardBytes: 256 << 20, softBytes: 64 << 20, softSeconds: 60 },
@@ -115,6 +118,7 @@ const EVENT_LETTERS: Readonly<Record<string, number>> = {
 };
 
 export const keyspaceEvents: Directive<number> = {
+  accepts: "letters of Ag$lshzxeKEtmdn",
   initial: 0,
   parse([letters]) {
     if (![...letters].every((letter) => letter in EVENT_LETTERS)) {
@@ -135,6 +139,7 @@ export const keyspaceEvents: Directive<number> = {
 };
 
 export const percentiles: Directive<readonly number[]> = {
+  accepts: "numbers, 0 to 100",
   initial: [50, 99, 99.9],
   multiWord: true,
   parse(words) {
@@ -149,6 +154,7 @@ export const percentiles: Directive<readonly number[]> = {
 };
 
 export const masterAddress: Directive<{ readonly host: string; readonly port: number } | undefined> = {
+  accepts: "host and port",
   initial: undefined,
   multiWord: true,
   immutable: true,
@@ -163,6 +169,7 @@ export const masterAddress: Directive<{ readonly host: string; readonly port: nu
 
 /** A percentage of `maxmemory` is held as a negative number. */
 export const bytesOrPercentage: Directive<number> = {
+  accepts: "bytes, or a percentage of maxmemory",
   initial: 0,
   parse([word]) {
     if (parseBytes(word) !== undefined) return unsignedSize(0).parse([word], 0);
@@ -173,6 +180,7 @@ export const bytesOrPercentage: Directive<number> = {
 };
 
 export const octalPermissions: Directive<number> = {
+  accepts: "octal permissions",
   initial: 0,
   immutable: true,
   parse([word]) {
@@ -187,6 +195,7 @@ export const octalPermissions: Directive<number> = {
 const SHUTDOWN_OPTIONS = ["default", "save", "nosave", "now", "force"] as const;
 
 export const shutdownOptions: Directive<readonly (typeof SHUTDOWN_OPTIONS)[number][]> = {
+  accepts: "any of default, save, nosave, now, force",
   initial: [],
   multiWord: true,
   parse(words) {
@@ -202,6 +211,7 @@ export const shutdownOptions: Directive<readonly (typeof SHUTDOWN_OPTIONS)[numbe
 };
 
 export const oomScores: Directive<readonly number[]> = {
+  accepts: "three numbers",
   initial: [0, 200, 800],
   multiWord: true,
   parse(words) {

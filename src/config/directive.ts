@@ -27,6 +27,8 @@ export interface Traits {
 /** Words in, and text out, are byte strings. */
 export interface Directive<T> extends Traits {
   readonly initial: T;
+  /** What it takes, for the reference page. */
+  readonly accepts: string;
   /** Throws InvalidValue. Unless the directive is `multiWord`, there is exactly one word. */
   parse(words: readonly string[], current: T): T;
   format(value: T): string;
@@ -62,6 +64,11 @@ export function formatWhole(value: number, max: Int64 = INT64_MAX): string {
   return String(BigInt(value) > max ? max : BigInt(value));
 }
 
+function describeRange(unit: string, min: number, max: Int64): string {
+  if (max < INT32_MAX) return `${unit}, ${min} to ${max}`;
+  return min === 0 || min <= -INT32_MAX ? unit : `${unit}, at least ${min}`;
+}
+
 function whole(parse: (text: string) => Int64 | undefined, malformed: string, min: number, max: Int64) {
   const outOfRange = `argument must be between ${min} and ${max} inclusive`;
   return {
@@ -75,11 +82,21 @@ function whole(parse: (text: string) => Int64 | undefined, malformed: string, mi
 }
 
 export function integer(initial: number, min = 0, max: Int64 = INT64_MAX, traits?: Traits): Directive<number> {
-  return { initial, ...whole(parseInt64Text, "argument couldn't be parsed into an integer", min, max), ...traits };
+  return {
+    initial,
+    accepts: describeRange("number", min, max),
+    ...whole(parseInt64Text, "argument couldn't be parsed into an integer", min, max),
+    ...traits,
+  };
 }
 
 export function size(initial: number, min = 0, max: Int64 = INT64_MAX, traits?: Traits): Directive<number> {
-  return { initial, ...whole(parseBytes, "argument must be a memory value", min, max), ...traits };
+  return {
+    initial,
+    accepts: describeRange("bytes", min, max),
+    ...whole(parseBytes, "argument must be a memory value", min, max),
+    ...traits,
+  };
 }
 
 export function unsignedSize(initial: number, traits?: Traits): Directive<number> {
@@ -93,6 +110,7 @@ export function port(initial: number, traits?: Traits): Directive<number> {
 export function flag(initial: boolean, traits?: Traits): Directive<boolean> {
   return {
     initial,
+    accepts: "yes, no",
     parse: ([word]) => validate(z.enum(["yes", "no"], "argument must be 'yes' or 'no'"), lowerAscii(word)) === "yes",
     format: (value) => (value ? "yes" : "no"),
     ...traits,
@@ -107,6 +125,7 @@ export function choice<const T extends string>(
   const message = `argument(s) must be one of the following: ${choices.join(", ")}`;
   return {
     initial,
+    accepts: choices.join(", "),
     parse: ([word]) => validate(z.enum(choices, message), lowerAscii(word)) as T,
     format: (value) => value,
     ...traits,
@@ -122,6 +141,7 @@ interface TextRule {
 export function text(initial: string, { pattern, otherwise, ...traits }: Traits & TextRule = {}): Directive<string> {
   return {
     initial,
+    accepts: "text",
     parse: ([word]) => (pattern ? validate(z.string().check(z.regex(pattern, otherwise)), word) : word),
     format: (value) => value,
     ...traits,
@@ -131,5 +151,10 @@ export function text(initial: string, { pattern, otherwise, ...traits }: Traits 
 /** Held as Unicode text, which is what the platform takes. */
 export function path(initial: string, traits?: Traits & TextRule): Directive<string> {
   const asBytes = text(initial, traits);
-  return { ...asBytes, parse: (words) => fromByteString(asBytes.parse(words, "")), format: toByteString };
+  return {
+    ...asBytes,
+    accepts: "path",
+    parse: (words) => fromByteString(asBytes.parse(words, "")),
+    format: toByteString,
+  };
 }

@@ -7,7 +7,7 @@ import { handleSignals, prepareProcess, reportToSupervisor, writePidFile } from 
 
 /** What a kind of node does at each point of its start-up. Any of them may throw StartupError. */
 export interface LaunchPlan {
-  /** Builds the features. Nothing listens yet. */
+  /** Builds the features. Nothing listens yet. Outside a cluster it must write no file: --check-config runs it too. */
   assemble(): void | Promise<void>;
   /** Clients can connect by now. Open further ports and load the data. */
   start(): Promise<void>;

@@ -5,19 +5,24 @@ import type { Platform } from "../platform/platform.ts";
 import { installScripting } from "../scripting/install.ts";
 import { installServerCommands } from "../server/commands/install.ts";
 import { Server } from "../server/server.ts";
-import { launch } from "./launch.ts";
+import { type LaunchPlan, launch } from "./launch.ts";
 
-/** Builds a standalone or cluster node from its parts, and starts it. Throws StartupError. */
-export async function startNode(platform: Platform, config: Config): Promise<Server> {
-  const server = new Server(platform, config, config.settings["cluster-enabled"] ? "cluster" : "standalone");
+/** A standalone or cluster node's parts. */
+export function planNode(server: Server): LaunchPlan {
   let persistence: Persistence;
-  await launch(server, {
+  return {
     assemble() {
       installServerCommands(server);
       installDataCommands(server);
       persistence = new Persistence(server, installScripting(server));
     },
     start: () => persistence.loadAtStartup(),
-  });
+  };
+}
+
+/** Throws StartupError. */
+export async function startNode(platform: Platform, config: Config): Promise<Server> {
+  const server = new Server(platform, config, config.settings["cluster-enabled"] ? "cluster" : "standalone");
+  await launch(server, planNode(server));
   return server;
 }

@@ -1,5 +1,5 @@
 import type { Config } from "../config/config.ts";
-import { launch } from "../node/launch.ts";
+import { type LaunchPlan, launch } from "../node/launch.ts";
 import type { Platform } from "../platform/platform.ts";
 import { installServerCommands } from "../server/commands/install.ts";
 import { StartupError } from "../server/listeners.ts";
@@ -12,15 +12,13 @@ import { Ticker } from "./ticker.ts";
 /** Where a sentinel's defaults differ from a server's. */
 export const SENTINEL_DEFAULTS = { port: 26379, "protected-mode": false };
 
-/** Throws StartupError. */
-export async function startSentinel(platform: Platform, config: Config): Promise<Sentinel> {
-  const server = new Server(platform, config, "sentinel");
-  const sentinel = new Sentinel(server);
+export function planSentinel(sentinel: Sentinel): LaunchPlan {
+  const { server } = sentinel;
+  const { platform, config } = server;
   const unwritable = new StartupError(
     `Sentinel config file ${config.file} is not writable. It must be, and so must its folder.`,
   );
-  server.log.role = "X";
-  await launch(server, {
+  return {
     async assemble() {
       if (config.file === undefined)
         throw new StartupError("Sentinel needs a config file on disk to save its state in.");
@@ -37,6 +35,13 @@ export async function startSentinel(platform: Platform, config: Config): Promise
         sentinel.report("warning", "+monitor", master, `quorum ${master.options.quorum}`);
       new Ticker(sentinel);
     },
-  });
+  };
+}
+
+/** Throws StartupError. */
+export async function startSentinel(platform: Platform, config: Config): Promise<Sentinel> {
+  const sentinel = new Sentinel(new Server(platform, config, "sentinel"));
+  sentinel.server.log.role = "X";
+  await launch(sentinel.server, planSentinel(sentinel));
   return sentinel;
 }

@@ -19,6 +19,8 @@ const FLAG_LETTERS: readonly (readonly [number, string])[] = [
 
 /** About what a connection's own objects take on the JavaScript heap. */
 const CONNECTION_BYTES = 640;
+/** A reply this small only borrows a block from the pool until the round ends. */
+const BORROWED_REPLY_BYTES = 4096;
 
 /** A client's line in CLIENT LIST and in the log. */
 export class ClientReport {
@@ -37,8 +39,9 @@ export class ClientReport {
 
   memoryBytes(client: Client): number {
     const { session, reply } = client;
+    const replyBytes = reply.end > BORROWED_REPLY_BYTES ? reply.end : 0;
     // A large buffer's pages cost nothing until they are written to.
-    let bytes = CONNECTION_BYTES + reply.end + (session ? session.queryEnd + session.heldBytes : 0);
+    let bytes = CONNECTION_BYTES + replyBytes + (session ? session.queryEnd + session.heldBytes : 0);
     for (const bytesOf of this.#memorySources) bytes += bytesOf(client);
     return bytes;
   }

@@ -112,8 +112,8 @@ export class Dispatcher {
     keyspace.obeysMaster = client.has(MUST_OBEY);
     this.#checkAndRun(client, command, repeats);
     keyspace.obeysMaster = keyspace.access.isSuspended = false;
+    if (client.has(ClientFlag.Muted | ClientFlag.Silent)) client.reply.truncate(replyLength);
     client.flags &= ~ClientFlag.Muted;
-    if (isSkipped || client.has(ClientFlag.Silent)) client.reply.truncate(replyLength);
   }
 
   #checkAndRun(client: Client, command: Command | undefined, repeats: boolean): void {

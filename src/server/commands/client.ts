@@ -113,7 +113,8 @@ export const clientCommands = [
     summary: "Turns replies on or off, or skips the next one.",
     run({ client, args, reply }) {
       if (args.is(2, "skip")) client.flags |= ClientFlag.SkipNextReply;
-      else if (args.is(2, "on") || args.is(2, "off")) client.setFlag(ClientFlag.Silent, args.is(2, "off"));
+      else if (args.is(2, "off")) client.flags |= ClientFlag.Silent;
+      else if (args.is(2, "on")) client.flags &= ~(ClientFlag.Silent | ClientFlag.Muted);
       else throw SYNTAX_ERROR;
       if (args.is(2, "on")) reply.ok();
     },

@@ -38,6 +38,11 @@ export class PubSub {
       for (const kind of KINDS)
         for (const name of this.subscriptions[kind].namesOf(client)) this.unsubscribe(client, kind, name);
     });
+    server.clients.report.addMemory((client) =>
+      client.has(ClientFlag.Subscriber)
+        ? channel.memoryBytesOf(client) + pattern.memoryBytesOf(client) + shard.memoryBytesOf(client)
+        : 0,
+    );
     server.clients.report.add((client, fields) => {
       fields.sub = channel.countOf(client);
       fields.psub = pattern.countOf(client);
