@@ -1,3 +1,5 @@
+import { encodeLatin1 } from "./latin1.ts";
+
 export const SLOT_COUNT = 16384;
 
 const OPEN_BRACE = 0x7b;
@@ -25,4 +27,10 @@ export function keySlot(bytes: Uint8Array, start = 0, length = bytes.length): nu
   while (close < end && bytes[close] !== CLOSE_BRACE) close++;
   const isTagged = close < end && close > open + 1;
   return (isTagged ? crc16(bytes, open + 1, close) : crc16(bytes, start, end)) & (SLOT_COUNT - 1);
+}
+
+/** The one slot in which a glob pattern can match, if its hash tag is literal. */
+export function slotOfPattern(pattern: string): number | undefined {
+  const tag = /^[^*?[\\{]*(\{[^*?[\\}]+\}|$)/.exec(pattern);
+  return tag ? keySlot(encodeLatin1(tag[0])) : undefined;
 }

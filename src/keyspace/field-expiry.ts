@@ -61,11 +61,11 @@ export class FieldExpiry {
     return place === NOT_FOUND || this.isExpired(record, place) ? NOT_FOUND : place;
   }
 
-  /** Deletes the expired fields among every `step`-th argument of a range. Returns the record, or MISSING if it went. */
-  dropNamed(db: Database, record: KeyRecord, args: Args, first: number, end: number, step: number): KeyRecord {
+  /** Deletes the expired fields among every `step`-th argument from `first` on. Returns the record, or MISSING if it went. */
+  dropNamed(db: Database, record: KeyRecord, args: Args, first: number, step: number): KeyRecord {
     const { hashes } = this.#keyspace;
     const before = hashes.length(record);
-    for (let at = first; at < end; at += step) {
+    for (let at = first; at < args.count; at += step) {
       const place = hashes.find(record, this.#name.setArg(args, at));
       if (place !== NOT_FOUND && this.isExpired(record, place)) this.#drop(db, record);
     }

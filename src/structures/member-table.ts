@@ -1,25 +1,25 @@
-import { copyBytes, equalBytes } from "../bytes/block.ts";
 import type { Hasher } from "../bytes/siphash.ts";
 import type { Arena } from "./arena.ts";
 import type { Element } from "./element.ts";
-import { type Handle, NULL, offsetOf } from "./handle.ts";
+import { type Handle, NULL } from "./handle.ts";
 import { END_OF_TABLE, type HashIndex, type Slot } from "./hash-index.ts";
+import { NamedCells } from "./named-cells.ts";
 
-/** One allocation: | name's length: 8, or 0xff and then 32 | name | trailer, which belongs to the table's user | */
+/** A named cell. What follows the name, its trailer, belongs to the table's user. */
 export type Member = Handle;
 
-const LONG_NAME = 0xff;
 /** A table with no more members is freed at once. */
 const FREE_AT_ONCE_MEMBERS = 64;
 const COMPACT_STEP_MEMBERS = 128;
 
 /** Hash tables of byte strings, on a HashIndex whose values are members. Size, walks and sampling are the index's. */
-export class MemberTables {
+export class MemberTables extends NamedCells {
   readonly #arena: Arena;
   readonly #index: HashIndex;
   readonly #hasher: Hasher;
 
   constructor(arena: Arena, index: HashIndex, hasher: Hasher) {
+    super(arena);
     this.#arena = arena;
     this.#index = index;
     this.#hasher = hasher;
@@ -34,13 +34,7 @@ export class MemberTables {
   find(table: Handle, name: Element, hash = this.hash(name)): Slot {
     const index = this.#index;
     for (let slot = index.find(table, hash); slot !== NULL; slot = index.findNext(slot)) {
-      const member = index.value(slot);
-      if (
-        this.nameLength(member) === name.length &&
-        equalBytes(this.#arena.block(member), this.nameStart(member), name.block, name.start, name.length)
-      ) {
-        return slot;
-      }
+      if (this.hasName(index.value(slot), name.block, name.start, name.length)) return slot;
     }
     return NULL;
   }
@@ -55,14 +49,8 @@ export class MemberTables {
 
   /** A member that is in no table yet, with its trailer unset. */
   allocate(name: Element, trailerBytes: number): Member {
-    const length = name.spelled().length;
-    const lengthBytes = length < LONG_NAME ? 1 : 5;
-    const member = this.#arena.allocate(lengthBytes + length + trailerBytes);
-    const block = this.#arena.block(member);
-    block.bytes[offsetOf(member)] = Math.min(length, LONG_NAME);
-    if (length >= LONG_NAME) block.view.setInt32(offsetOf(member) + 1, length, true);
-    copyBytes(name.block, name.start, block, offsetOf(member) + lengthBytes, length);
-    return member;
+    const { block, start, length } = name.spelled();
+    return this.create(block, start, length, trailerBytes);
   }
 
   /** Frees the member too. */
@@ -71,18 +59,8 @@ export class MemberTables {
     this.#index.remove(table, slot);
   }
 
-  nameStart(member: Member): number {
-    return offsetOf(member) + (this.#arena.block(member).bytes[offsetOf(member)] < LONG_NAME ? 1 : 5);
-  }
-
-  nameLength(member: Member): number {
-    const { bytes, view } = this.#arena.block(member);
-    const length = bytes[offsetOf(member)];
-    return length < LONG_NAME ? length : view.getInt32(offsetOf(member) + 1, true);
-  }
-
   trailerStart(member: Member): number {
-    return this.nameStart(member) + this.nameLength(member);
+    return this.fieldStart(member, 0);
   }
 
   readName(member: Member, into: Element): Element {

@@ -1,5 +1,4 @@
-import { keySlot } from "../../bytes/key-slot.ts";
-import { encodeLatin1 } from "../../bytes/latin1.ts";
+import { slotOfPattern } from "../../bytes/key-slot.ts";
 import type { Database } from "../../keyspace/database.ts";
 import { TYPE_NAMES } from "../../keyspace/encoding.ts";
 import { type KeyRecord, MISSING } from "../../keyspace/records.ts";
@@ -12,10 +11,8 @@ import { nameMatches, parseCursor, parseScanOptions, replyWithScan } from "../sc
 /** Where expired keys cannot be deleted, RANDOMKEY gives up looking for a live one after this many. */
 const MAX_EXPIRED_PICKS = 100;
 
-/** The one cluster slot in which a pattern can match, if its hash tag is literal. */
-function slotOfPattern(db: Database, pattern: string | undefined): number | undefined {
-  const tag = db.keyspace.isClustered && /^[^*?[\\{]*(\{[^*?[\\}]+\}|$)/.exec(pattern ?? "*");
-  return tag ? keySlot(encodeLatin1(tag[0])) : undefined;
+function onlySlotOf(db: Database, pattern: string | undefined): number | undefined {
+  return db.keyspace.isClustered && pattern !== undefined ? slotOfPattern(pattern) : undefined;
 }
 
 function keys({ db, args, reply }: Client): void {
@@ -29,7 +26,7 @@ function keys({ db, args, reply }: Client): void {
     keyspace.records.writeKey(record, reply);
     count++;
   };
-  const slot = slotOfPattern(db, pattern);
+  const slot = onlySlotOf(db, pattern);
   if (slot === undefined) db.visitAll(visit);
   else if (db.data.keys.table(slot) !== NULL) keyspace.index.visitAll(db.data.keys.table(slot), visit);
   reply.arrayAt(mark, count);
@@ -39,7 +36,7 @@ function scan({ db, args, reply }: Client): void {
   const { records } = db.keyspace;
   const cursor = parseCursor(args, 1);
   const { count, pattern, typeName } = parseScanOptions(args, 2, "keys");
-  const onlySlot = slotOfPattern(db, pattern);
+  const onlySlot = onlySlotOf(db, pattern);
   const found: string[] = [];
   const next = db.data.keys.scan(Math.max(cursor, (onlySlot ?? 0) * END_OF_TABLE), count, (record) => {
     const name = records.keyText(record);
