@@ -40,7 +40,11 @@ export class AccessClock {
   }
 
   touch(record: KeyRecord): void {
-    if (this.isSuspended) return;
+    if (!this.isSuspended) this.markUsed(record);
+  }
+
+  /** Even under CLIENT NO-TOUCH, as TOUCH does. */
+  markUsed(record: KeyRecord): void {
     if (this.countsFrequency) this.#countUse(record);
     else if (this.#records.access(record) !== this.#second) this.#records.setAccess(record, this.#second);
   }

@@ -16,7 +16,7 @@ export class Reclaimer {
   pendingObjects = 0;
   freedObjects = 0;
   readonly #clock: Clock;
-  readonly #jobs: { readonly steps: Steps; readonly objects: number }[] = [];
+  readonly #jobs: { readonly steps: Steps; readonly objects: number; onDone?(): void }[] = [];
   #isScheduled = false;
   #dirtyBytesBefore = 0;
 
@@ -28,6 +28,17 @@ export class Reclaimer {
     this.#jobs.push({ steps, objects });
     this.pendingObjects += objects;
     this.#schedule();
+  }
+
+  /** Calls back once all that is pending now has been freed. Something must be. */
+  afterPending(task: () => void): void {
+    // The oldest job finishes last.
+    const [oldest] = this.#jobs;
+    const earlier = oldest.onDone;
+    oldest.onDone = () => {
+      earlier?.();
+      task();
+    };
   }
 
   /** Gives the arena's free pages back to the system. Memory that is freed and soon used again is left alone. */
@@ -59,9 +70,10 @@ export class Reclaimer {
   }
 
   #complete(): void {
-    const objects = this.#jobs.pop()?.objects ?? 0;
+    const { objects = 0, onDone } = this.#jobs.pop() ?? {};
     this.pendingObjects -= objects;
     this.freedObjects += objects;
+    onDone?.();
   }
 
   #schedule(): void {

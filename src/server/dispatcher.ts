@@ -108,7 +108,7 @@ export class Dispatcher {
     const isSkipped = client.has(ClientFlag.SkipNextReply);
     client.flags &= ~ClientFlag.SkipNextReply;
     client.setFlag(ClientFlag.Muted, isSkipped || client.has(ClientFlag.Silent));
-    keyspace.access.isSuspended = client.has(ClientFlag.NoTouch) && command?.name !== "touch";
+    keyspace.access.isSuspended = client.has(ClientFlag.NoTouch);
     keyspace.obeysMaster = client.has(MUST_OBEY);
     this.#checkAndRun(client, command, repeats);
     keyspace.obeysMaster = keyspace.access.isSuspended = false;

@@ -164,6 +164,9 @@ export function addCoreInfo(server: Server): void {
   addRates(server);
   info.add("CPU", () => cpuSection(server));
   if (server.mode === "sentinel") return;
+  info.add("Threads", () => ({
+    io_thread_0: `clients=${server.clients.byId.size},reads=${server.stats.reads},writes=${server.stats.writes}`,
+  }));
   info.add("Modules", () => ({}));
   info.add("Commandstats", () => commandStats(server));
   info.add("Errorstats", () => errorStats(server));

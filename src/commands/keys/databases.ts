@@ -1,6 +1,6 @@
 import type { Database } from "../../keyspace/database.ts";
 import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
-import type { Client } from "../../server/client.ts";
+import { type Client, ClientFlag, MUST_OBEY } from "../../server/client.ts";
 import { command, FAST, LOADING, READONLY, STALE, WRITE } from "../../server/command.ts";
 
 const INT32_RANGE = [-(2 ** 31), 2 ** 31 - 1] as const;
@@ -18,14 +18,28 @@ export function parseDatabase(client: Client, index: number, action = "SELECT"):
   return databaseAt(client, id);
 }
 
+/** A synchronous flush is answered once the memory is free, but others are served meanwhile. */
+function replyWhenFreed(client: Client): void {
+  const { blocking, keyspace } = client.server;
+  const wait = { reason: "flush", outlivesInput: true, isCounted: true };
+  blocking.block(client, wait);
+  keyspace.reclaimer.afterPending(() => {
+    if (client.wait !== wait) return;
+    client.reply.ok();
+    blocking.unblock(client);
+  });
+}
+
 function flush(client: Client, databases: readonly Database[]): void {
   const { args, server, reply } = client;
   if (args.count > 2 || (args.count === 2 && !args.is(1, "sync") && !args.is(1, "async"))) throw SYNTAX_ERROR;
   const lazily = args.count === 1 ? server.settings["lazyfree-lazy-user-flush"] : args.is(1, "async");
-  server.keyspace.changes += server.keyspace.flush(databases, lazily);
+  const waits = !lazily && !client.has(ClientFlag.DenyBlocking | ClientFlag.Muted | MUST_OBEY);
+  server.keyspace.changes += server.keyspace.flush(databases, lazily || waits);
   // It is passed on even if nothing was removed: a replica or the AOF may hold keys that have expired here.
   client.passOnAsSent();
-  reply.ok();
+  if (waits && server.keyspace.reclaimer.pendingObjects > 0) replyWhenFreed(client);
+  else reply.ok();
 }
 
 const FLUSHING = {

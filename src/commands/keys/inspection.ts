@@ -1,4 +1,4 @@
-import { ANY_TYPE, TYPE_NAMES } from "../../keyspace/encoding.ts";
+import { TYPE_NAMES } from "../../keyspace/encoding.ts";
 import type { Keyspace } from "../../keyspace/keyspace.ts";
 import { type KeyRecord, MISSING } from "../../keyspace/records.ts";
 import { ReplyError } from "../../resp/reply-error.ts";
@@ -21,7 +21,10 @@ function countingCommand(name: "exists" | "touch", summary: string): CommandSpec
     run({ db, args, reply }) {
       let found = 0;
       for (let index = 1; index < args.count; index++) {
-        if ((name === "touch" ? db.read(args, index, ANY_TYPE) : db.peek(args, index)) !== MISSING) found++;
+        const record = db.peek(args, index);
+        if (record === MISSING) continue;
+        if (name === "touch") db.keyspace.access.markUsed(record);
+        found++;
       }
       reply.integer(found);
     },
