@@ -3,20 +3,13 @@ import { formatDouble } from "../bytes/doubles.ts";
 import { Type } from "../keyspace/encoding.ts";
 import { NO_EXPIRY } from "../keyspace/records.ts";
 import type { Steps } from "../keyspace/values/value-type.ts";
-import { formatEntryId } from "../rdb/entry-id.ts";
 import { typeOf } from "../rdb/format.ts";
 import { Span } from "../rdb/span.ts";
-import {
-  ElementVisitor,
-  type EntryId,
-  type GroupRecord,
-  type KeyEntry,
-  type StreamState,
-  UNKNOWN,
-} from "../rdb/visitor.ts";
+import { ElementVisitor, type GroupRecord, type KeyEntry, type StreamState, UNKNOWN } from "../rdb/visitor.ts";
 import type { DataWriter } from "../rdb/writer.ts";
 import type { Word } from "../resp/args.ts";
 import { Writer } from "../resp/writer.ts";
+import { formatId, type StreamId } from "../structures/stream/id.ts";
 
 const MAX_BATCH_WORDS = 128;
 const MAX_BATCH_BYTES = 1024 * 1024;
@@ -94,15 +87,15 @@ export class CommandWriter extends ElementVisitor implements DataWriter {
     this.#command("HPEXPIREAT", [expiryMs, "FIELDS", 1, name.bytes()]);
   }
 
-  override streamEntry(id: EntryId, words: string[]): void {
-    this.#command("XADD", [formatEntryId(id), ...words]);
+  override streamEntry(id: StreamId, words: string[]): void {
+    this.#command("XADD", [formatId(id), ...words]);
   }
 
   override streamState({ length, lastId, maxDeletedId, entriesAdded, groups }: StreamState): void {
     // No command only creates a stream.
     if (length === 0) this.#command("XADD", ["MAXLEN", 0, "0-1", "x", "y"]);
-    const counters = ["ENTRIESADDED", entriesAdded, "MAXDELETEDID", formatEntryId(maxDeletedId)];
-    this.#command("XSETID", [formatEntryId(lastId), ...counters]);
+    const counters = ["ENTRIESADDED", entriesAdded, "MAXDELETEDID", formatId(maxDeletedId)];
+    this.#command("XSETID", [formatId(lastId), ...counters]);
     for (const group of groups) this.#writeGroup(group);
   }
 
@@ -113,12 +106,12 @@ export class CommandWriter extends ElementVisitor implements DataWriter {
 
   #writeGroup({ name, lastId, entriesRead, consumers }: GroupRecord): void {
     const key = this.#key.bytes();
-    this.buffer.words(["XGROUP", "CREATE", key, name, formatEntryId(lastId), "ENTRIESREAD", entriesRead]);
+    this.buffer.words(["XGROUP", "CREATE", key, name, formatId(lastId), "ENTRIESREAD", entriesRead]);
     for (const consumer of consumers) {
       this.buffer.words(["XGROUP", "CREATECONSUMER", key, name, consumer.name]);
       for (const { id, deliveredMs, deliveries } of consumer.pending) {
         const options = ["TIME", deliveredMs, "RETRYCOUNT", deliveries, "JUSTID", "FORCE"];
-        this.#command("XCLAIM", [name, consumer.name, 0, formatEntryId(id), ...options]);
+        this.#command("XCLAIM", [name, consumer.name, 0, formatId(id), ...options]);
       }
     }
   }

@@ -5,8 +5,8 @@ import type { Keyspace } from "../keyspace/keyspace.ts";
 import type { KeyRecord } from "../keyspace/records.ts";
 import type { Steps } from "../keyspace/values/value-type.ts";
 import type { DataWriter } from "../rdb/writer.ts";
-import type { Encoding } from "./encodings.ts";
 import { KeyWalker } from "./key-walker.ts";
+import type { Layout } from "./layouts.ts";
 
 export const CHUNK_BYTES = 512 * 1024;
 
@@ -60,7 +60,7 @@ class Lane {
  * keys that come meanwhile go to a second lane, which joins the first when that key ends.
  */
 export class ChunkStream {
-  readonly #encoding: Encoding;
+  readonly #layout: Layout;
   readonly #main: Lane;
   readonly #aside: Lane;
   readonly #crc = new Crc64();
@@ -69,13 +69,13 @@ export class ChunkStream {
   #slices: Steps | undefined = undefined;
   #owesChecksum = false;
 
-  constructor(keyspace: Keyspace, pool: BlockPool, encoding: Encoding) {
+  constructor(keyspace: Keyspace, pool: BlockPool, layout: Layout) {
     const laneOf = (writer: DataWriter): Lane =>
-      new Lane(writer, new KeyWalker(keyspace, writer, encoding.accessDetail), pool);
-    this.#encoding = encoding;
+      new Lane(writer, new KeyWalker(keyspace, writer, layout.accessDetail), pool);
+    this.#layout = layout;
     this.#pool = pool;
-    this.#main = laneOf(encoding.writer);
-    this.#aside = laneOf(encoding.newWriter());
+    this.#main = laneOf(layout.writer);
+    this.#aside = laneOf(layout.newWriter());
   }
 
   /** Bytes that `take` can give now. */
@@ -113,7 +113,7 @@ export class ChunkStream {
   /** No more keys follow. */
   end(): void {
     this.#main.writer.end?.();
-    this.#owesChecksum = this.#encoding.checksum !== "none";
+    this.#owesChecksum = this.#layout.checksum !== "none";
   }
 
   /** The next chunk, which is a full one unless `isPartialWelcome`. */
@@ -123,7 +123,7 @@ export class ChunkStream {
     const chunk = lane.chunks.shift();
     if (!chunk) return isPartialWelcome && this.#owesChecksum ? this.#takeChecksum() : undefined;
     lane.chunkBytes -= chunk.length;
-    if (this.#encoding.checksum === "on") this.#crc.update(chunk.block, 0, chunk.length);
+    if (this.#layout.checksum === "on") this.#crc.update(chunk.block, 0, chunk.length);
     return chunk;
   }
 

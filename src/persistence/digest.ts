@@ -7,7 +7,8 @@ import { type KeyRecord, MISSING, NO_EXPIRY } from "../keyspace/records.ts";
 import { finish } from "../keyspace/values/value-type.ts";
 import { typeOf } from "../rdb/format.ts";
 import type { Span } from "../rdb/span.ts";
-import { ElementVisitor, type EntryId, type KeyEntry } from "../rdb/visitor.ts";
+import { ElementVisitor, type KeyEntry } from "../rdb/visitor.ts";
+import type { StreamId } from "../structures/stream/id.ts";
 import { KeyWalker } from "./key-walker.ts";
 
 const DIGEST_BYTES = 20;
@@ -79,7 +80,7 @@ class ValueDigester extends ElementVisitor {
     this.#digest.addUnordered(field.bytes);
   }
 
-  override streamEntry({ ms, sequence }: EntryId, words: string[]): void {
+  override streamEntry({ ms, sequence }: StreamId, words: string[]): void {
     for (const word of [`${ms}.${sequence}`, ...words]) this.#digest.add(word);
   }
 

@@ -4,6 +4,7 @@ import { EventClass } from "../keyspace/events.ts";
 import { type KeyRecord, MISSING, NO_EXPIRY } from "../keyspace/records.ts";
 import { finish, type Steps } from "../keyspace/values/value-type.ts";
 import { BadValue } from "../rdb/fault.ts";
+import { Version } from "../rdb/format.ts";
 import { openPayload, PayloadWriter, readPayloadValue } from "../rdb/payload.ts";
 import { Span } from "../rdb/span.ts";
 import { KeyEntry, UNKNOWN } from "../rdb/visitor.ts";
@@ -14,8 +15,9 @@ import type { Client } from "../server/client.ts";
 import { ASKING, type CommandSpec, type Continuation, DENY_OOM, READONLY, WRITE } from "../server/command.ts";
 import { ACCESS, key, OW, RO, UPDATE } from "../server/key-spec.ts";
 import type { Server } from "../server/server.ts";
-import type { Encodings } from "./encodings.ts";
+import { NO_DEADLINE } from "../structures/fields.ts";
 import { KeyWalker } from "./key-walker.ts";
+import type { Layouts } from "./layouts.ts";
 import { restoreAccess } from "./rdb-loader.ts";
 import { ValueBuilder } from "./value-builder.ts";
 
@@ -36,22 +38,23 @@ export class Payloads {
   /** DEBUG turns it off, so that tests can reach the checks behind it. */
   verifiesChecksums = true;
   readonly #server: Server;
-  readonly #encodings: Encodings;
+  readonly #layouts: Layouts;
   #dumper: { readonly writer: PayloadWriter; readonly walker: KeyWalker; readonly compresses: boolean } | undefined;
   readonly #builder: ValueBuilder;
 
-  constructor(server: Server, encodings: Encodings) {
+  constructor(server: Server, layouts: Layouts) {
     this.#server = server;
-    this.#encodings = encodings;
+    this.#layouts = layouts;
     this.#builder = new ValueBuilder(server.keyspace);
   }
 
   /** A new payload, of the oldest version that holds the value. */
   dump(record: KeyRecord): Buffer {
     const { keyspace, pool, settings } = this.#server;
-    const version = this.#encodings.version(0);
+    const hasFieldExpiry = keyspace.hashes.earliestDeadline(record) !== NO_DEADLINE;
+    const version = this.#layouts.version(hasFieldExpiry ? Version.FieldExpiry : 0);
     if (this.#dumper?.writer.version !== version || this.#dumper.compresses !== settings.rdbcompression) {
-      const writer = new PayloadWriter(new Writer(pool), version, this.#encodings.compressor);
+      const writer = new PayloadWriter(new Writer(pool), version, this.#layouts.compressor);
       this.#dumper = { writer, walker: new KeyWalker(keyspace, writer), compresses: settings.rdbcompression };
     }
     const { writer, walker } = this.#dumper;

@@ -12,9 +12,9 @@ import { loadAof } from "./aof/replay.ts";
 import { savingCommands } from "./commands.ts";
 import { persistenceDebugActions } from "./debug-actions.ts";
 import { installDiskGuard } from "./disk-guard.ts";
-import { Encodings } from "./encodings.ts";
 import { runInTurns } from "./file-reading.ts";
 import { saveForShutdown } from "./final-save.ts";
+import { Layouts } from "./layouts.ts";
 import { Loading } from "./loading.ts";
 import { Payloads } from "./payloads.ts";
 import { RdbSaver } from "./rdb-saver.ts";
@@ -34,13 +34,13 @@ export class Persistence implements ReplicationLink {
 
   constructor(server: Server, libraries: Libraries) {
     const { commands, debug, hooks, info, shutdown } = server;
-    const encodings = new Encodings(server, libraries);
+    const layouts = new Layouts(server, libraries);
     this.#server = server;
     this.loading = new Loading(server, libraries);
-    this.snapshots = new Snapshots(server, encodings, this.loading);
+    this.snapshots = new Snapshots(server, layouts, this.loading);
     this.rdb = new RdbSaver(server, this.snapshots, this);
     this.aof = new Aof(server, this.snapshots, this.loading, this);
-    this.payloads = new Payloads(server, encodings);
+    this.payloads = new Payloads(server, layouts);
     installDiskGuard(server, this.rdb, this.aof);
     commands.add("server", savingCommands(this.snapshots, this.rdb, this.aof));
     commands.add("generic", this.payloads.commands());

@@ -1,4 +1,4 @@
-import type { AuxFields } from "./encodings.ts";
+import type { AuxFields } from "./layouts.ts";
 
 /** What persistence needs from replication, which lies above it. */
 export interface ReplicationSide {

@@ -3,9 +3,9 @@ import { type LargeKey, Snapshot, type SnapshotSink } from "../keyspace/snapshot
 import type { Timer } from "../platform/clock.ts";
 import type { Server } from "../server/server.ts";
 import { CHUNK_BYTES, type Chunk, ChunkStream } from "./chunk-stream.ts";
-import type { Contents, Encoding } from "./encodings.ts";
 import { KeyPacer } from "./key-pacer.ts";
 import { isLarge } from "./key-walker.ts";
+import type { Contents, Layout } from "./layouts.ts";
 
 /** Where a snapshot's bytes go. A method that throws or rejects fails the snapshot. */
 export interface ByteSink {
@@ -64,7 +64,7 @@ export class SnapshotJob implements SnapshotSink {
   #timer: Timer | undefined = undefined;
   #hasWaitingWriters = false;
 
-  constructor(server: Server, request: SnapshotRequest, encoding: Encoding, onEnd: (error: Error | undefined) => void) {
+  constructor(server: Server, request: SnapshotRequest, layout: Layout, onEnd: (error: Error | undefined) => void) {
     const { keyspace, platform, pool } = server;
     const { promise, resolve } = Promise.withResolvers<Error | undefined>();
     this.purpose = request.purpose;
@@ -77,7 +77,7 @@ export class SnapshotJob implements SnapshotSink {
     this.#server = server;
     this.#sink = request.sink;
     this.#limitBytes = Math.max(request.sink.limitBytes ?? DEFAULT_LIMIT_BYTES, 2 * READ_AHEAD_BYTES);
-    this.#stream = new ChunkStream(keyspace, pool, encoding);
+    this.#stream = new ChunkStream(keyspace, pool, layout);
     this.#pacer = new KeyPacer(platform.clock, server.settings);
     this.#snapshot = request.keys === false ? undefined : new Snapshot(keyspace, this);
     this.totalKeys = this.#snapshot ? keyspace.databases.reduce((sum, db) => sum + db.size, 0) : 0;

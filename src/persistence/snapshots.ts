@@ -10,8 +10,8 @@ import { Hook } from "../server/hook.ts";
 import { NOT_KEY, RO } from "../server/key-spec.ts";
 import type { Server } from "../server/server.ts";
 import { ChunkStream } from "./chunk-stream.ts";
-import type { Contents, Encodings } from "./encodings.ts";
 import { delayPerKeyMs } from "./key-pacer.ts";
+import type { Contents, Layouts } from "./layouts.ts";
 import type { Loading } from "./loading.ts";
 import { SnapshotJob, type SnapshotRequest } from "./snapshot-job.ts";
 
@@ -21,7 +21,7 @@ export class Snapshots {
   /** A background snapshot has ended, well or not. */
   readonly ended = new Hook();
   readonly #server: Server;
-  readonly #encodings: Encodings;
+  readonly #layouts: Layouts;
   readonly #loading: Loading;
   #isFrozen = false;
   // The command whose keys the guard is looking at.
@@ -29,9 +29,9 @@ export class Snapshots {
   #args = new Args();
   #isHeld = false;
 
-  constructor(server: Server, encodings: Encodings, loading: Loading) {
+  constructor(server: Server, layouts: Layouts, loading: Loading) {
     this.#server = server;
-    this.#encodings = encodings;
+    this.#layouts = layouts;
     this.#loading = loading;
     this.#db = server.keyspace.databases[0];
     server.config.onChange(["rdb-key-save-delay"], () => this.current?.wake());
@@ -48,7 +48,7 @@ export class Snapshots {
   /** The snapshot is of the data as it is now. */
   start(request: SnapshotRequest): SnapshotJob {
     if (this.current) throw new Error("a snapshot is running already");
-    this.current = new SnapshotJob(this.#server, request, this.#encodings.begin(request), (error) => {
+    this.current = new SnapshotJob(this.#server, request, this.#layouts.begin(request), (error) => {
       this.current = undefined;
       this.#updateGuard();
       request.onEnd?.(error);
@@ -70,7 +70,7 @@ export class Snapshots {
   /** Writes all of the data before it returns. It needs no marks, so a background snapshot may be running. */
   writeNow(file: File, contents: Contents): void {
     const { keyspace, pool, settings, platform } = this.#server;
-    const stream = new ChunkStream(keyspace, pool, this.#encodings.begin(contents));
+    const stream = new ChunkStream(keyspace, pool, this.#layouts.begin(contents));
     const delayMs = delayPerKeyMs(settings["rdb-key-save-delay"]);
     const drain = (isEnd: boolean): void => {
       for (let chunk = stream.take(isEnd); chunk; chunk = stream.take(isEnd)) {

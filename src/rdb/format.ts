@@ -142,5 +142,11 @@ export function hasFieldExpiry(rdbType: RdbType): boolean {
   return rdbType >= RdbType.ValkeyExpiringHash && rdbType <= RdbType.ExpiringHashListpack;
 }
 
+/**
+ * An AUX field right after a stream whose version has no place for its consumers' active times: all of them, in order.
+ * Other servers pass over it, in a file as after a payload's value.
+ */
+export const ACTIVE_TIMES_FIELD = "rts-active-times";
+
 /** The latest time at which a hash field can expire. */
 export const MAX_FIELD_EXPIRY_MS = 2 ** 48 - 1;

@@ -1,10 +1,9 @@
 import { Block, copyBytes } from "../bytes/block.ts";
 import { EMPTY_BLOCK, MAX_BLOCK_BYTES } from "../bytes/block-pool.ts";
 import type { Crc64 } from "../bytes/crc64.ts";
-import { getInt64, type Int64 } from "../bytes/integers.ts";
+import { getInt64, type Int64, narrow } from "../bytes/integers.ts";
 import { decompressLzf, MAX_LZF_EXPANSION } from "../bytes/lzf.ts";
 import type { Steps } from "../keyspace/values/value-type.ts";
-import { getUint64 } from "./entry-id.ts";
 import { BadValue } from "./fault.ts";
 import { LENGTH_14_BITS, LENGTH_32_BITS, LENGTH_64_BITS, StringForm } from "./format.ts";
 import type { Span } from "./span.ts";
@@ -25,6 +24,8 @@ const KEPT_BUFFER_BYTES = 8 * 1024 * 1024;
  */
 export class RdbInput {
   block: Block = EMPTY_BLOCK;
+  /** All of the bytes are there. */
+  isWhole = false;
   /** A unit is waiting for more bytes. */
   isStarved = false;
   /** If set, `damaged` only notes the first fault here, and reading goes on. */
@@ -48,6 +49,7 @@ export class RdbInput {
   static over(block: Block, start: number, end: number): RdbInput {
     const input = new RdbInput(-start);
     input.block = block;
+    input.isWhole = true;
     input.#at = input.#unitStart = start;
     input.#end = end;
     return input;
@@ -96,6 +98,11 @@ export class RdbInput {
   /** What has been read so far is not read again. */
   commit(): void {
     this.#unitStart = this.#at;
+  }
+
+  /** Goes back to the start of the unit. */
+  unread(): void {
+    this.#at = this.#unitStart;
   }
 
   /** Runs one unit, or several with `commit` between them. */
@@ -176,7 +183,7 @@ export class RdbInput {
 
   #rewind(error: unknown): void {
     if (error !== STARVED) throw error;
-    this.#at = this.#unitStart;
+    this.unread();
     this.isStarved = true;
   }
 
@@ -184,7 +191,7 @@ export class RdbInput {
     if (first < LENGTH_14_BITS) return first;
     if (first < LENGTH_32_BITS) return ((first - LENGTH_14_BITS) << 8) | this.byte();
     if (first === LENGTH_32_BITS) return this.block.view.getUint32(this.take(4));
-    if (first === LENGTH_64_BITS) return getUint64(this.block.view, this.take(8));
+    if (first === LENGTH_64_BITS) return narrow(this.block.view.getBigUint64(this.take(8)));
     throw new BadValue(`unknown length encoding ${first}`);
   }
 

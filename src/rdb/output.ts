@@ -3,7 +3,7 @@ import { type Int64, parseInt64, setInt64 } from "../bytes/integers.ts";
 import { type LzfCompressor, literalBytes } from "../bytes/lzf.ts";
 import type { Steps } from "../keyspace/values/value-type.ts";
 import type { Writer } from "../resp/writer.ts";
-import { setUint64 } from "./entry-id.ts";
+import { ID_BYTES, type StreamId, writeId } from "../structures/stream/id.ts";
 import { LENGTH_14_BITS, LENGTH_32_BITS, LENGTH_64_BITS, StringForm } from "./format.ts";
 import { Span } from "./span.ts";
 
@@ -42,9 +42,9 @@ export class RdbOutput {
     return this;
   }
 
-  bigEndian64(value: Int64): this {
-    const at = this.#take(8);
-    setUint64(this.buffer.block.view, at, value);
+  rawId(id: StreamId): this {
+    const at = this.#take(ID_BYTES);
+    writeId(this.buffer.block, at, id);
     return this;
   }
 
@@ -56,7 +56,11 @@ export class RdbOutput {
 
   /** Any 64-bit number. */
   length(value: Int64): this {
-    if (value < 0 || value > 0xffffffff) return this.byte(LENGTH_64_BITS).bigEndian64(value);
+    if (value < 0 || value > 0xffffffff) {
+      const at = this.byte(LENGTH_64_BITS).#take(8);
+      this.buffer.block.view.setBigUint64(at, BigInt(value));
+      return this;
+    }
     this.buffer.reserve(MAX_LENGTH_BYTES);
     this.buffer.end = writeLength(this.buffer.block, this.buffer.end, value as number);
     return this;

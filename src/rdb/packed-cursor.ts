@@ -1,207 +1,145 @@
 import type { Block } from "../bytes/block.ts";
 import { EMPTY_BLOCK } from "../bytes/block-pool.ts";
-import { getInt64, type Int64, parseInt64 } from "../bytes/integers.ts";
+import { getInt64 } from "../bytes/integers.ts";
+import { Element } from "../structures/element.ts";
+import { checkIntset, intsetMember } from "../structures/intset.ts";
+import { checkListpack, HEADER_BYTES, readEntry, TERMINATOR } from "../structures/listpack-format.ts";
 import { BadValue } from "./fault.ts";
 import type { Span } from "./span.ts";
 
 export type PackedFormat = "listpack" | "ziplist" | "zipmap" | "intset";
 
-const END = 0xff;
-/** In a header: there are too many entries to say. */
-const UNCOUNTED = 0xffff;
-const LISTPACK_HEADER_BYTES = 6;
-export const ZIPLIST_HEADER_BYTES = 10;
-const INTSET_HEADER_BYTES = 8;
-/** In a ziplist or a zipmap: a 32-bit length follows. */
-export const WIDE_LENGTH = 0xfe;
-
-/**
- * Reads the entries of a listpack, ziplist, zipmap or intset, trusting none of its bytes: it throws BadValue rather
- * than pass the end. A walk that reaches the end has checked the whole structure.
+/*
+ * The forms that came before the listpack:
+ *
+ *     ziplist  | total bytes: 32 | last entry's offset: 32 | entries: 16 | entry ... | 0xff |
+ *     entry    | previous entry's size: a length | head | string's or integer's bytes |
+ *     zipmap   | pairs: 8 | for each: | length | name | length | spare bytes: 8 | value | spare bytes | | 0xff |
  */
+export const ZIPLIST_HEADER_BYTES = 10;
+/** In place of a length of one byte: one of four bytes follows. */
+export const WIDE_LENGTH = 0xfe;
+const UNCOUNTED = 0xffff;
+/** By a ziplist entry's head. */
+const INTEGER_BYTES: Readonly<Record<number, number>> = { 192: 2, 208: 4, 224: 8, 240: 3, 254: 1 };
+/** The heads between these two stand for the integers from 0 on. */
+const SMALL_INTEGERS = [0xf1, 0xfd] as const;
+
+/** Reads the entries of a listpack, ziplist, zipmap or intset. */
 export class PackedCursor {
-  block: Block = EMPTY_BLOCK;
-  /** The current entry is `integer`, or else the bytes at `start`. */
-  isInteger = false;
-  integer: Int64 = 0;
-  start = 0;
-  length = 0;
-  /** Entries read so far. */
-  count = 0;
-  /** What the header says, or -1. */
-  statedCount = -1;
+  /** The current entry. */
+  readonly element = new Element();
+  #block: Block = EMPTY_BLOCK;
   #format: PackedFormat = "listpack";
-  #first = 0;
+  #start = 0;
   #at = 0;
-  /** Of the end mark, or after an intset's last entry. */
+  /** Where the end mark is. */
   #end = 0;
-  /** An intset's entry size, or the size of a ziplist's previous entry. */
-  #width = 0;
+  #index = 0;
+  #previousSize = 0;
 
-  open(format: PackedFormat, { block, start, length }: Span): this {
-    const { bytes, view } = block;
-    this.block = block;
+  /** Checks untrusted bytes in full, and returns how many entries they hold. Throws BadValue. */
+  check(format: PackedFormat, bytes: Span): number {
+    const { block, start, length } = bytes;
     this.#format = format;
-    this.#first = start;
+    if (format === "ziplist" || format === "zipmap") return this.#checkOldFormat(bytes);
+    return (format === "listpack" ? checkListpack : checkIntset)(block, start, length) ?? this.#fail();
+  }
+
+  /** The bytes must have been checked, or come from the keyspace. */
+  open(format: PackedFormat, { block, start, length }: Span): this {
+    this.#block = block;
+    this.#format = format;
+    this.#start = start;
+    this.#at = start + (format === "listpack" ? HEADER_BYTES : format === "ziplist" ? ZIPLIST_HEADER_BYTES : 1);
     this.#end = start + length - 1;
-    this.count = this.#width = 0;
-    if (format === "intset") {
-      if (length < INTSET_HEADER_BYTES) this.#fail("is shorter than its header");
-      this.#width = view.getInt32(start, true);
-      this.statedCount = view.getUint32(start + 4, true);
-      if (this.#width !== 2 && this.#width !== 4 && this.#width !== 8) this.#fail("has an unknown encoding");
-      if (INTSET_HEADER_BYTES + this.statedCount * this.#width !== length) this.#fail("is not of the size it states");
-      this.#at = start + INTSET_HEADER_BYTES;
-      this.#end++;
-      return this;
-    }
-    const headerBytes = format === "listpack" ? LISTPACK_HEADER_BYTES : format === "ziplist" ? ZIPLIST_HEADER_BYTES : 1;
-    if (length <= headerBytes || bytes[this.#end] !== END) this.#fail("has no end mark");
-    this.#at = start + headerBytes;
-    if (format === "zipmap") {
-      this.statedCount = bytes[start] < WIDE_LENGTH ? 2 * bytes[start] : -1;
-    } else {
-      if (view.getInt32(start, true) !== length) this.#fail("is not of the size it states");
-      const count = view.getUint16(this.#at - 2, true);
-      this.statedCount = count === UNCOUNTED ? -1 : count;
-    }
+    this.#index = this.#previousSize = 0;
     return this;
   }
 
-  /** Moves to the next entry. False at the end. */
-  next(): boolean {
-    if (this.#at === this.#end) return this.#finish();
-    if (this.#format === "listpack") this.#readListpackEntry();
-    else if (this.#format === "intset") this.#readIntsetEntry();
+  /** Not for an intset, which is read by its count. */
+  get isAtEnd(): boolean {
+    return this.#at === this.#end;
+  }
+
+  /** Moves to the next entry. Throws BadValue if there is none. */
+  next(): Element {
+    if (this.#format === "listpack" && this.#at < this.#end) this.#at = readEntry(this.#block, this.#at, this.element);
+    else this.#readOtherEntry();
+    return this.element;
+  }
+
+  #fail(): never {
+    throw new BadValue(`${this.#format} integrity check failed`);
+  }
+
+  #checkOldFormat(bytes: Span): number {
+    const { block, start, length } = bytes;
+    this.open(this.#format, bytes);
+    if (this.#at > this.#end || block.bytes[this.#end] !== TERMINATOR) this.#fail();
+    let count = 0;
+    for (; !this.isAtEnd; count++) this.next();
+    if (this.#format === "zipmap")
+      return block.bytes[start] >= WIDE_LENGTH || count === 2 * block.bytes[start] ? count : this.#fail();
+    const stated = block.view.getUint16(start + 8, true);
+    const isSound =
+      block.view.getUint32(start, true) === length &&
+      block.view.getUint32(start + 4, true) === length - 1 - this.#previousSize &&
+      (stated === count || stated === UNCOUNTED);
+    return isSound ? count : this.#fail();
+  }
+
+  #readOtherEntry(): void {
+    if (this.#format === "intset") this.element.setInteger(intsetMember(this.#block, this.#start, this.#index++));
     else if (this.#format === "ziplist") this.#readZiplistEntry();
-    else this.#readZipmapEntry();
-    this.count++;
-    return true;
-  }
-
-  /** Moves to an entry that has to be there. */
-  step(): this {
-    if (!this.next()) this.#fail("ends too early");
-    return this;
-  }
-
-  /** The current entry as text. */
-  read(into: Span): Span {
-    return this.isInteger ? into.setInteger(this.integer) : into.set(this.block, this.start, this.length);
-  }
-
-  text(): string {
-    return this.isInteger ? String(this.integer) : this.block.text(this.start, this.length);
-  }
-
-  /** Whether the entry is an integer that is stored as text, which no server does. */
-  get isUntidy(): boolean {
-    return !this.isInteger && parseInt64(this.block.bytes, this.start, this.length) !== undefined;
-  }
-
-  #fail(fault: string): never {
-    throw new BadValue(`the ${this.#format} ${fault}`);
-  }
-
-  #finish(): boolean {
-    if (this.statedCount >= 0 && this.statedCount !== this.count) this.#fail("does not hold the count it states");
-    if (this.#format === "ziplist") {
-      const tail = this.#first + this.block.view.getUint32(this.#first + 4, true);
-      if (tail !== this.#end - this.#width) this.#fail("does not point at its last entry");
-    }
-    return false;
+    else if (this.#format === "zipmap") this.#readZipmapEntry();
+    else this.#fail();
   }
 
   /** Passes over `count` bytes, and returns where they are. */
   #take(count: number): number {
     const at = this.#at;
-    if (count < 0 || count > this.#end - at) this.#fail("has an entry that passes its end");
+    if (count > this.#end - at) this.#fail();
     this.#at = at + count;
     return at;
   }
 
+  #takeByte(): number {
+    return this.#block.bytes[this.#take(1)];
+  }
+
   #takeString(length: number): void {
-    this.isInteger = false;
-    this.start = this.#take(length);
-    this.length = length;
+    this.element.setString(this.#block, this.#take(length), length);
   }
 
-  #setInteger(value: Int64): void {
-    this.isInteger = true;
-    this.integer = value;
-  }
-
-  /** Signed and little-endian. */
-  #takeInteger(size: number): void {
-    const { view } = this.block;
-    const at = this.#take(size);
-    if (size === 1) this.#setInteger(view.getInt8(at));
-    else if (size === 2) this.#setInteger(view.getInt16(at, true));
-    else if (size === 3) this.#setInteger(view.getUint16(at, true) | (view.getInt8(at + 2) << 16));
-    else this.#setInteger(size === 4 ? view.getInt32(at, true) : getInt64(view, at));
-  }
-
-  #readListpackEntry(): void {
-    const { bytes, view } = this.block;
-    const entry = this.#at++;
-    const tag = bytes[entry];
-    if (tag < 0x80) this.#setInteger(tag);
-    else if (tag < 0xc0) this.#takeString(tag & 0x3f);
-    else if (tag < 0xe0) this.#setInteger((((tag << 8) | bytes[this.#take(1)]) << 19) >> 19);
-    else if (tag < 0xf0) this.#takeString(((tag & 0x0f) << 8) | bytes[this.#take(1)]);
-    else if (tag === 0xf0) this.#takeString(view.getInt32(this.#take(4), true));
-    else if (tag <= 0xf4) this.#takeInteger(tag === 0xf4 ? 8 : tag - 0xef);
-    else this.#fail("has an unknown encoding");
-    const size = this.#at - entry;
-    if (size > 127) this.#checkLongBackLength(size);
-    else if (bytes[this.#take(1)] !== size) this.#fail("has a wrong back length");
-  }
-
-  /** Seven bits a byte, highest first, and every byte but the first is flagged. */
-  #checkLongBackLength(size: number): void {
-    const count = size < 16383 ? 2 : size < 2097151 ? 3 : size < 268435455 ? 4 : 5;
-    const at = this.#take(count);
-    for (let i = 0; i < count; i++) {
-      const expected = ((size >>> (7 * (count - 1 - i))) & 127) | (i === 0 ? 0 : 128);
-      if (this.block.bytes[at + i] !== expected) this.#fail("has a wrong back length");
-    }
-  }
-
-  #readIntsetEntry(): void {
-    const previous = this.integer;
-    this.#takeInteger(this.#width);
-    if (this.count > 0 && this.integer <= previous) this.#fail("is out of order");
-  }
-
-  /** One byte, or a mark and four. */
-  #takeOldLength(): number {
-    const first = this.block.bytes[this.#take(1)];
-    if (first === END) this.#fail("has bytes after its end mark");
-    return first === WIDE_LENGTH ? this.block.view.getInt32(this.#take(4), true) : first;
+  #takeLength(): number {
+    const first = this.#takeByte();
+    if (first === TERMINATOR) this.#fail();
+    return first === WIDE_LENGTH ? this.#block.view.getUint32(this.#take(4), true) : first;
   }
 
   #readZiplistEntry(): void {
-    const { bytes, view } = this.block;
+    const { bytes, view } = this.#block;
     const entry = this.#at;
-    if (this.#takeOldLength() !== this.#width) this.#fail("has a wrong back length");
-    const tag = bytes[this.#take(1)];
-    if (tag < 0x40) this.#takeString(tag);
-    else if (tag < 0x80) this.#takeString(((tag & 0x3f) << 8) | bytes[this.#take(1)]);
-    else if (tag < 0xc0) this.#takeString(view.getInt32(this.#take(4)));
-    else if (tag === 0xc0) this.#takeInteger(2);
-    else if (tag === 0xd0) this.#takeInteger(4);
-    else if (tag === 0xe0) this.#takeInteger(8);
-    else if (tag === 0xf0) this.#takeInteger(3);
-    else if (tag === 0xfe) this.#takeInteger(1);
-    else if (tag > 0xf0 && tag < 0xfe) this.#setInteger(tag - 0xf1);
-    else this.#fail("has an unknown encoding");
-    this.#width = this.#at - entry;
+    if (this.#takeLength() !== this.#previousSize) this.#fail();
+    const head = this.#takeByte();
+    if (head < 0x40) {
+      this.#takeString(head);
+    } else if (head < 0xc0) {
+      this.#takeString(head < 0x80 ? ((head & 0x3f) << 8) | this.#takeByte() : view.getUint32(this.#take(4)));
+    } else if (head >= SMALL_INTEGERS[0] && head <= SMALL_INTEGERS[1]) {
+      this.element.setInteger(head - SMALL_INTEGERS[0]);
+    } else {
+      const size = INTEGER_BYTES[head] ?? this.#fail();
+      const at = this.#take(size);
+      this.element.setInteger(size === 8 ? getInt64(view, at) : bytes.readIntLE(at, size));
+    }
+    this.#previousSize = this.#at - entry;
   }
 
-  /** A value, unlike a field, says how many spare bytes follow it. */
   #readZipmapEntry(): void {
-    const length = this.#takeOldLength();
-    const spare = this.count % 2 === 1 ? this.block.bytes[this.#take(1)] : 0;
+    const length = this.#takeLength();
+    const spare = this.#index++ % 2 === 1 ? this.#takeByte() : 0;
     this.#takeString(length);
     this.#take(spare);
   }

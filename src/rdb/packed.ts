@@ -1,6 +1,8 @@
 import { compareBytes } from "../bytes/block.ts";
-import { parseDoubleLoosely } from "../bytes/doubles.ts";
+import { parseInt64 } from "../bytes/integers.ts";
 import { NO_EXPIRY } from "../keyspace/records.ts";
+import type { Element } from "../structures/element.ts";
+import { scoreOfElement } from "../structures/sorted-set/form.ts";
 import { BadValue } from "./fault.ts";
 import { MAX_FIELD_EXPIRY_MS } from "./format.ts";
 import { PackedCursor, type PackedFormat } from "./packed-cursor.ts";
@@ -18,10 +20,8 @@ export class Packed {
   readonly bytes = new Span();
   format: PackedFormat = "listpack";
   content: PackedContent = "list";
-  /** Elements, members or fields. */
+  /** Elements, members or fields. Not kept for a list node from the keyspace: see `unpack`. */
   count = 0;
-  /** After `check`: the longest name or value that is no integer. */
-  longestBytes = 0;
   /** After `check`: it is a listpack or intset such as a server makes, in the right order, so it can be used as it is. */
   isAdoptable = false;
   readonly #cursor = new PackedCursor();
@@ -39,11 +39,14 @@ export class Packed {
 
   /** For bytes that come from outside. Throws BadValue. */
   check(format: PackedFormat, content: PackedContent): this {
-    this.trust(format, content, 0);
-    const cursor = this.#cursor.open(format, this.bytes);
-    this.longestBytes = 0;
+    const entries = this.#cursor.check(format, this.bytes);
+    const stride = content === "list" || content === "set" ? 1 : content === "expiring hash" ? 3 : 2;
+    if (entries % stride !== 0) throw new BadValue(`${format} integrity check failed: a ${content} lacks an entry`);
+    this.trust(format, content, entries / stride);
     this.isAdoptable = format === "intset" || format === "listpack";
-    if (content === "list" || format === "intset") for (; cursor.next(); this.count++) this.#measure(cursor);
+    if (format === "intset") return this;
+    const cursor = this.#cursor.open(format, this.bytes);
+    if (content === "list") while (!cursor.isAtEnd) this.#nextTidy(cursor);
     else if (!this.#checkNamed(cursor) || !this.isAdoptable) this.#refuseDuplicates();
     return this;
   }
@@ -52,50 +55,51 @@ export class Packed {
   unpack(visitor: Pick<DataVisitor, "element" | "member" | "field">): void {
     const { content } = this;
     const cursor = this.#cursor.open(this.format, this.bytes);
-    while (cursor.next()) {
-      const name = cursor.read(this.#name);
+    for (let index = 0; content === "list" ? !cursor.isAtEnd : index < this.count; index++) {
+      const name = this.#name.setElement(cursor.next());
       if (content === "list" || content === "set") {
         visitor.element(name);
       } else if (content === "sorted set") {
-        visitor.member(name, scoreOf(cursor.step()));
+        visitor.member(name, scoreOf(cursor.next()));
       } else {
-        const value = cursor.step().read(this.#value);
-        visitor.field(name, value, content === "hash" ? NO_EXPIRY : expiryOf(cursor.step()) || NO_EXPIRY);
+        const value = this.#value.setElement(cursor.next());
+        visitor.field(name, value, content === "hash" ? NO_EXPIRY : expiryOf(cursor.next()) || NO_EXPIRY);
       }
     }
   }
 
-  #measure(cursor: PackedCursor): void {
-    if (cursor.isInteger) return;
-    if (cursor.length > this.longestBytes) this.longestBytes = cursor.length;
-    if (cursor.isUntidy) this.isAdoptable = false;
+  /** No server stores an integer as text, and searches rely on that. */
+  #nextTidy(cursor: PackedCursor): Element {
+    const element = cursor.next();
+    if (element.integer === undefined && parseInt64(element.block.bytes, element.start, element.length) !== undefined) {
+      this.isAdoptable = false;
+    }
+    return element;
   }
 
   /** Returns true if the names' hashes show that they all differ. */
   #checkNamed(cursor: PackedCursor): boolean {
-    const { content } = this;
-    let areDistinct = cursor.statedCount > 0 && cursor.statedCount <= MAX_QUICK_NAMES;
-    const slots = areDistinct ? 4 << (31 - Math.clz32(cursor.statedCount)) : 0;
+    const { content, count } = this;
+    let areDistinct = count <= MAX_QUICK_NAMES;
+    const slots = areDistinct ? 2 << (32 - Math.clz32(count)) : 0;
     this.#hashes ??= new Int32Array(4 * MAX_QUICK_NAMES);
     const hashes = this.#hashes;
     for (let i = 0; i < slots; i++) hashes[i] = 0;
-    let [name, previousName] = [this.#name, this.#value];
     let previousRank = Number.NEGATIVE_INFINITY;
-    for (; cursor.next(); this.count++) {
-      this.#measure(cursor);
-      areDistinct &&= this.count < cursor.statedCount && addHash(hashes, slots - 1, hashOf(cursor));
+    for (let index = 0; index < count; index++) {
+      const element = this.#nextTidy(cursor);
+      areDistinct &&= addHash(hashes, slots - 1, hashOf(element));
       if (content === "sorted set") {
-        cursor.read(name);
-        const score = scoreOf(cursor.step());
-        const isInOrder =
-          score > previousRank || this.count === 0 || (score === previousRank && follows(name, previousName));
-        if (!isInOrder) this.isAdoptable = false;
+        const name = (index & 1 ? this.#name : this.#value).setElement(element);
+        const score = scoreOf(cursor.next());
+        const isTied = index > 0 && score === previousRank;
+        if (isTied ? !follows(name, index & 1 ? this.#value : this.#name) : score < previousRank)
+          this.isAdoptable = false;
         previousRank = score;
-        [name, previousName] = [previousName, name];
       } else if (content !== "set") {
-        this.#measure(cursor.step());
+        this.#nextTidy(cursor);
         if (content === "hash") continue;
-        const rank = expiryOf(cursor.step()) || Number.POSITIVE_INFINITY;
+        const rank = expiryOf(cursor.next()) || Number.POSITIVE_INFINITY;
         if (rank < previousRank) this.isAdoptable = false;
         previousRank = rank;
       }
@@ -107,7 +111,7 @@ export class Packed {
     const names = new Set<string>();
     const add = (name: Span): void => void names.add(name.text());
     this.unpack({ element: add, member: add, field: add });
-    if (names.size < this.count) throw new BadValue(`the ${this.format} holds a name twice`);
+    if (names.size < this.count) throw new BadValue(`${this.format} integrity check failed: it holds a name twice`);
   }
 }
 
@@ -115,21 +119,22 @@ function follows(name: Span, other: Span): boolean {
   return compareBytes(name.block, name.start, name.length, other.block, other.start, other.length) > 0;
 }
 
-function scoreOf(cursor: PackedCursor): number {
-  const score = cursor.isInteger ? Number(cursor.integer) : parseDoubleLoosely(cursor.text());
+function scoreOf(element: Element): number {
+  const score = scoreOfElement(element);
   if (Number.isNaN(score)) throw new BadValue("a score is not a number");
   return score;
 }
 
-function expiryOf({ isInteger, integer }: PackedCursor): number {
-  if (!isInteger || integer < 0 || integer > MAX_FIELD_EXPIRY_MS) throw new BadValue("a field's expiry is invalid");
+function expiryOf({ integer = -1 }: Element): number {
+  if (integer < 0 || integer > MAX_FIELD_EXPIRY_MS) throw new BadValue("a field's expiry is invalid");
   return integer as number;
 }
 
 /** Never 0. */
-function hashOf({ isInteger, integer, block, start, length }: PackedCursor): number {
-  let hash = isInteger ? Number(integer) | 0 : length;
-  if (!isInteger) for (let i = 0; i < length; i++) hash = Math.imul(hash ^ block.bytes[start + i], 0x01000193);
+function hashOf({ integer, block, start, length }: Element): number {
+  let hash = integer === undefined ? length : Number(integer) | 0;
+  if (integer === undefined)
+    for (let i = 0; i < length; i++) hash = Math.imul(hash ^ block.bytes[start + i], 0x01000193);
   return Math.imul(hash, 0x9e3779b1) || 1;
 }
 

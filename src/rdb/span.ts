@@ -1,6 +1,7 @@
 import { Block, copyBytes } from "../bytes/block.ts";
 import { EMPTY_BLOCK, MAX_BLOCK_BYTES } from "../bytes/block-pool.ts";
 import { type Int64, MAX_INTEGER_LENGTH, writeInteger } from "../bytes/integers.ts";
+import type { Element } from "../structures/element.ts";
 
 const LEAST_OWN_BYTES = 64;
 /** Storage larger than this is not kept for a small successor. */
@@ -32,6 +33,10 @@ export class Span {
   setInteger(value: Int64): this {
     this.length = writeInteger(this.allocate(MAX_INTEGER_LENGTH).block.bytes, 0, value);
     return this;
+  }
+
+  setElement({ integer, block, start, length }: Element): this {
+    return integer === undefined ? this.set(block, start, length) : this.setInteger(integer);
   }
 
   /** `text` is a byte string. */

@@ -1,42 +1,32 @@
 import type { Int64 } from "../bytes/integers.ts";
-import { addWrapping, isBefore, ZERO_ID } from "./entry-id.ts";
+import { addDelta, compareIds, MIN_ID, type StreamId } from "../structures/stream/id.ts";
+import { DELETED, ID_ELEMENTS, SAME_FIELDS } from "../structures/stream/nodes.ts";
 import { BadValue } from "./fault.ts";
 import { PackedCursor } from "./packed-cursor.ts";
 import { Span } from "./span.ts";
-import type { EntryId } from "./visitor.ts";
 
-/*
- * A node is a listpack of a head and entries. An entry's id is a difference from the node's base id.
- *
- *     head    live entries, deleted entries, n, n fields, 0
- *     entry   flags, ms, sequence, then n values if it has the head's fields, or else m and m fields with their values;
- *             last, how many items all that took
- */
-const DELETED = 1;
-const SAME_FIELDS = 2;
-const ID_ITEMS = 3;
-
-/** A run of a stream's entries. One object is reused for many. */
+/** A run of a stream's entries, laid out as StreamNodes says. One object is reused for many. */
 export class StreamNode {
-  baseId: EntryId = ZERO_ID;
+  baseId: StreamId = MIN_ID;
   readonly bytes = new Span();
   /** After `check`: how many entries are not deleted, and the first and last of those. */
   liveCount = 0;
-  firstId: EntryId = ZERO_ID;
-  lastId: EntryId = ZERO_ID;
+  firstId: StreamId = MIN_ID;
+  lastId: StreamId = MIN_ID;
   readonly #cursor = new PackedCursor();
 
   /** Throws BadValue. */
   check(): void {
+    this.#cursor.check("listpack", this.bytes);
     this.#walk(undefined);
   }
 
   /** Visits the entries that are not deleted. `words` are fields and values in turn. */
-  unpack(visit: (id: EntryId, words: string[]) => void): void {
+  unpack(visit: (id: StreamId, words: string[]) => void): void {
     this.#walk(visit);
   }
 
-  #walk(visit: ((id: EntryId, words: string[]) => void) | undefined): void {
+  #walk(visit: ((id: StreamId, words: string[]) => void) | undefined): void {
     const cursor = this.#cursor.open("listpack", this.bytes);
     const statedLive = this.#count();
     const total = statedLive + this.#count();
@@ -47,38 +37,38 @@ export class StreamNode {
     for (let index = 0; index < total; index++) {
       const flags = this.#count();
       if (flags > (DELETED | SAME_FIELDS)) throw new BadValue("a stream entry has unknown flags");
-      const ms = addWrapping(this.baseId.ms, this.#integer());
-      const id = { ms, sequence: addWrapping(this.baseId.sequence, this.#integer()) };
+      const ms = addDelta(this.baseId.ms, this.#integer());
+      const id = { ms, sequence: addDelta(this.baseId.sequence, this.#integer()) };
       const isSame = (flags & SAME_FIELDS) !== 0;
       const wordCount = isSame ? headCount : 2 * this.#count();
       const words = this.#words(wordCount, visit !== undefined);
-      if (this.#count() !== ID_ITEMS + wordCount + (isSame ? 0 : 1)) {
+      if (this.#count() !== ID_ELEMENTS + wordCount + (isSame ? 0 : 1)) {
         throw new BadValue("a stream entry is not of the size it states");
       }
       if ((flags & DELETED) !== 0) continue;
-      if (this.liveCount === 0 ? isBefore(id, this.baseId) : !isBefore(this.lastId, id)) {
+      if (this.liveCount === 0 ? compareIds(id, this.baseId) < 0 : compareIds(this.lastId, id) >= 0) {
         throw new BadValue("the stream's entries are out of order");
       }
       if (this.liveCount++ === 0) this.firstId = id;
       this.lastId = id;
       if (words) visit?.(id, isSame && headFields ? headFields.flatMap((field, at) => [field, words[at]]) : words);
     }
-    if (cursor.next() || this.liveCount !== statedLive) throw new BadValue("a stream node miscounts its entries");
+    if (!cursor.isAtEnd || this.liveCount !== statedLive) throw new BadValue("a stream node miscounts its entries");
   }
 
   #words(count: number, keeps: boolean): string[] | undefined {
     const words: string[] | undefined = keeps ? [] : undefined;
     for (let i = 0; i < count; i++) {
-      this.#cursor.step();
-      words?.push(this.#cursor.text());
+      const element = this.#cursor.next();
+      words?.push(element.text());
     }
     return words;
   }
 
   #integer(): Int64 {
-    const cursor = this.#cursor.step();
-    if (!cursor.isInteger) throw new BadValue("a stream node has text in place of a number");
-    return cursor.integer;
+    const { integer } = this.#cursor.next();
+    if (integer === undefined) throw new BadValue("a stream node has text in place of a number");
+    return integer;
   }
 
   #count(): number {

@@ -1,23 +1,14 @@
-import { type Int64, narrow } from "../bytes/integers.ts";
+import { type Int64, narrow, parseInt64Text } from "../bytes/integers.ts";
 import type { Steps } from "../keyspace/values/value-type.ts";
-import { formatEntryId, getRawId, isBefore, RAW_ID_BYTES, ZERO_ID } from "./entry-id.ts";
+import { compareIds, formatId, ID_BYTES, MIN_ID, readId, type StreamId } from "../structures/stream/id.ts";
+import { countAddedThrough } from "../structures/stream/progress.ts";
+import type { StreamHistory } from "../structures/stream/stream.ts";
 import { BadValue } from "./fault.ts";
-import { RdbType } from "./format.ts";
+import { ACTIVE_TIMES_FIELD, Opcode, RdbType } from "./format.ts";
 import type { RdbInput } from "./input.ts";
 import { Span } from "./span.ts";
 import { StreamNode } from "./stream-node.ts";
-import {
-  type ConsumerRecord,
-  type DataVisitor,
-  type EntryId,
-  type GroupRecord,
-  type KeyEntry,
-  type PendingRecord,
-  type StreamState,
-  UNKNOWN,
-} from "./visitor.ts";
-
-type StreamTotals = Omit<StreamState, "groups">;
+import type { ConsumerRecord, DataVisitor, GroupRecord, KeyEntry, PendingRecord } from "./visitor.ts";
 
 /** Reads streams of all four versions. */
 export class StreamReader {
@@ -28,8 +19,8 @@ export class StreamReader {
   #rdbType: RdbType = RdbType.Stream1;
   /** Of the nodes read so far: their live entries, the first of those, and the greatest id of any entry or base. */
   #liveCount = 0;
-  #firstId = ZERO_ID;
-  #topId: EntryId | undefined = undefined;
+  #firstId = MIN_ID;
+  #topId: StreamId | undefined = undefined;
 
   constructor(input: RdbInput, visitor: DataVisitor) {
     this.#input = input;
@@ -41,7 +32,7 @@ export class StreamReader {
     const input = this.#input;
     this.#rdbType = rdbType;
     this.#liveCount = 0;
-    this.#firstId = ZERO_ID;
+    this.#firstId = MIN_ID;
     this.#topId = undefined;
     yield* input.repeat(parts, () => this.#readNode());
     const totals = yield* input.once(() => this.#readTotals());
@@ -49,19 +40,33 @@ export class StreamReader {
     for (let left = yield* this.#count(); left > 0; left--) groups.push(yield* this.#readGroup(totals));
     this.#refuseNamesakes(groups, "consumer groups");
     if (rdbType === RdbType.Stream4) yield* this.#skipProducers();
-    if (!input.damage) this.#visitor.streamState({ ...totals, groups });
+    const hasFollowers = !input.isWhole || input.available > 0;
+    const times =
+      rdbType < RdbType.Stream3 && hasFollowers ? yield* input.once(() => this.#readActiveTimes()) : undefined;
+    if (!input.damage)
+      this.#visitor.streamState({ ...totals, groups: times ? withActiveTimes(groups, times) : groups });
+  }
+
+  /** Undefined, with nothing read, unless ACTIVE_TIMES_FIELD comes next. */
+  #readActiveTimes(): string[] | undefined {
+    const input = this.#input;
+    if (input.byte() === Opcode.Aux && input.string(this.#text).text() === ACTIVE_TIMES_FIELD) {
+      return input.string(this.#text).text().split(" ");
+    }
+    input.unread();
+    return undefined;
   }
 
   #count(): Generator<void, number> {
     return this.#input.once(() => this.#input.count());
   }
 
-  #id(): EntryId {
+  #id(): StreamId {
     return { ms: this.#input.uint64(), sequence: this.#input.uint64() };
   }
 
-  #rawId(): EntryId {
-    return getRawId(this.#input.block.view, this.#input.take(RAW_ID_BYTES));
+  #rawId(): StreamId {
+    return readId(this.#input.block, this.#input.take(ID_BYTES));
   }
 
   #readNode(): void {
@@ -69,9 +74,10 @@ export class StreamReader {
     const base = this.#input.string(this.#text);
     this.#input.string(node.bytes);
     try {
-      if (base.length !== RAW_ID_BYTES) throw new BadValue("a stream node's key is no id");
-      node.baseId = getRawId(base.block.view, base.start);
-      if (this.#topId && !isBefore(this.#topId, node.baseId)) throw new BadValue("the stream's nodes are out of order");
+      if (base.length !== ID_BYTES) throw new BadValue("a stream node's key is no id");
+      node.baseId = readId(base.block, base.start);
+      if (this.#topId && compareIds(this.#topId, node.baseId) >= 0)
+        throw new BadValue("the stream's nodes are out of order");
       node.check();
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
@@ -84,7 +90,7 @@ export class StreamReader {
     this.#visitor.streamNode(node);
   }
 
-  #readTotals(): StreamTotals {
+  #readTotals(): StreamHistory {
     const input = this.#input;
     // Early releases miscounted when they trimmed, and their successors carry the number on.
     input.uint64();
@@ -92,19 +98,20 @@ export class StreamReader {
     const lastId = this.#id();
     const isFirstVersion = this.#rdbType === RdbType.Stream1;
     const firstId = isFirstVersion ? this.#firstId : this.#id();
-    const maxDeletedId = isFirstVersion ? ZERO_ID : this.#id();
+    const maxDeletedId = isFirstVersion ? MIN_ID : this.#id();
     const entriesAdded = isFirstVersion ? length : input.uint64();
-    if (length > 0 && this.#topId && isBefore(lastId, this.#topId))
+    if (length > 0 && this.#topId && compareIds(lastId, this.#topId) < 0)
       input.damaged("the stream has entries after its last id");
     return { length, lastId, firstId, maxDeletedId, entriesAdded };
   }
 
-  *#readGroup(totals: StreamTotals): Generator<void, GroupRecord> {
+  *#readGroup(totals: StreamHistory): Generator<void, GroupRecord> {
     const input = this.#input;
     const head = yield* input.once(() => {
       const name = input.string(this.#text).text();
       const lastId = this.#id();
-      const entriesRead = this.#rdbType === RdbType.Stream1 ? estimateRead(totals, lastId) : signed(input.uint64());
+      const entriesRead =
+        this.#rdbType === RdbType.Stream1 ? countAddedThrough(totals, lastId) : signed(input.uint64());
       return { name, lastId, entriesRead };
     });
     const pending: PendingRecord[] = [];
@@ -112,9 +119,10 @@ export class StreamReader {
     yield* input.repeat(yield* this.#count(), () => {
       const record = { id: this.#rawId(), deliveredMs: input.int64(), deliveries: input.uint64() };
       const previous = pending.at(-1);
-      if (previous && !isBefore(previous.id, record.id)) input.damaged("a group's pending entries are out of order");
+      if (previous && compareIds(previous.id, record.id) >= 0)
+        input.damaged("a group's pending entries are out of order");
       pending.push(record);
-      unowned.set(formatEntryId(record.id), record);
+      unowned.set(formatId(record.id), record);
     });
     const consumers: ConsumerRecord[] = [];
     for (let left = yield* this.#count(); left > 0; left--) consumers.push(yield* this.#readConsumer(unowned));
@@ -132,7 +140,7 @@ export class StreamReader {
     });
     const pending: PendingRecord[] = [];
     yield* input.repeat(yield* this.#count(), () => {
-      const id = formatEntryId(this.#rawId());
+      const id = formatId(this.#rawId());
       const record = unowned.get(id);
       unowned.delete(id);
       if (record) pending.push(record);
@@ -148,7 +156,7 @@ export class StreamReader {
   /** Redis 8.6 remembers recent producers' messages for a while, to drop repeats. rts has no such feature. */
   *#skipProducers(): Steps {
     const input = this.#input;
-    const skipTwoNumbers = (): EntryId => this.#id();
+    const skipTwoNumbers = (): StreamId => this.#id();
     yield* input.once(skipTwoNumbers);
     for (let left = yield* this.#count(); left > 0; left--) {
       yield* input.once(() => input.string(this.#text));
@@ -161,14 +169,15 @@ export class StreamReader {
   }
 }
 
-function signed(value: Int64): Int64 {
-  return typeof value === "number" ? value : narrow(BigInt.asIntN(64, value));
+function withActiveTimes(groups: readonly GroupRecord[], times: readonly string[]): GroupRecord[] {
+  let index = 0;
+  const restore = (consumer: ConsumerRecord): ConsumerRecord => ({
+    ...consumer,
+    activeMs: parseInt64Text(times[index++] ?? "") ?? consumer.activeMs,
+  });
+  return groups.map((group) => ({ ...group, consumers: group.consumers.map(restore) }));
 }
 
-/** The first version has no count of the entries that a group has read. It is known only at the stream's two ends. */
-function estimateRead({ length, firstId, lastId }: StreamTotals, readTo: EntryId): number {
-  if (length === 0) return 0;
-  if (!isBefore(readTo, lastId)) return isBefore(lastId, readTo) ? UNKNOWN : length;
-  if (isBefore(readTo, firstId)) return 0;
-  return isBefore(firstId, readTo) ? UNKNOWN : 1;
+function signed(value: Int64): Int64 {
+  return typeof value === "number" ? value : narrow(BigInt.asIntN(64, value));
 }

@@ -1,5 +1,4 @@
 import { parseDoubleLoosely } from "../bytes/doubles.ts";
-import type { Int64 } from "../bytes/integers.ts";
 import { NO_EXPIRY } from "../keyspace/records.ts";
 import type { Steps } from "../keyspace/values/value-type.ts";
 import { BadValue } from "./fault.ts";
@@ -169,11 +168,12 @@ export class ValueReader {
 
   #readValkeyField(): void {
     const input = this.#input;
-    this.#showField(input.string(this.#name), input.string(this.#value), input.int64());
+    const [name, value] = [input.string(this.#name), input.string(this.#value)];
+    this.#showField(name, value, Math.min(Number(input.int64()), MAX_FIELD_EXPIRY_MS));
   }
 
-  #showField(name: Span, value: Span, expiryMs: Int64): void {
+  #showField(name: Span, value: Span, expiryMs: number): void {
     if (expiryMs < NO_EXPIRY || expiryMs > MAX_FIELD_EXPIRY_MS) this.#input.damaged("a field's expiry is invalid");
-    else this.#visitor.field(name, value, expiryMs === 0 ? 1 : (expiryMs as number));
+    else this.#visitor.field(name, value, expiryMs || 1);
   }
 }

@@ -1,5 +1,7 @@
 import type { Int64 } from "../bytes/integers.ts";
 import { NO_EXPIRY } from "../keyspace/records.ts";
+import type { StreamId } from "../structures/stream/id.ts";
+import type { StreamHistory } from "../structures/stream/stream.ts";
 import type { RdbFault } from "./fault.ts";
 import { RdbType } from "./format.ts";
 import type { Packed } from "./packed.ts";
@@ -26,14 +28,8 @@ export class KeyEntry {
   endOffset = 0;
 }
 
-/** Both halves are unsigned. */
-export interface EntryId {
-  readonly ms: Int64;
-  readonly sequence: Int64;
-}
-
 export interface PendingRecord {
-  readonly id: EntryId;
+  readonly id: StreamId;
   readonly deliveredMs: Int64;
   readonly deliveries: Int64;
 }
@@ -49,7 +45,7 @@ export interface ConsumerRecord {
 
 export interface GroupRecord {
   readonly name: string;
-  readonly lastId: EntryId;
+  readonly lastId: StreamId;
   /** May be UNKNOWN. */
   readonly entriesRead: Int64;
   /** In order of id. */
@@ -58,12 +54,7 @@ export interface GroupRecord {
 }
 
 /** All of a stream but its entries. Names are byte strings. */
-export interface StreamState {
-  readonly length: number;
-  readonly lastId: EntryId;
-  readonly firstId: EntryId;
-  readonly maxDeletedId: EntryId;
-  readonly entriesAdded: Int64;
+export interface StreamState extends StreamHistory {
   readonly groups: readonly GroupRecord[];
 }
 
@@ -128,5 +119,5 @@ export class ElementVisitor extends QuietVisitor {
   }
 
   /** `words` are fields and values in turn, as byte strings. */
-  streamEntry(_id: EntryId, _words: string[]): void {}
+  streamEntry(_id: StreamId, _words: string[]): void {}
 }

@@ -2,20 +2,13 @@ import type { LzfCompressor } from "../bytes/lzf.ts";
 import { NO_EXPIRY } from "../keyspace/records.ts";
 import type { Steps } from "../keyspace/values/value-type.ts";
 import type { Writer } from "../resp/writer.ts";
-import { RAW_ID_BYTES } from "./entry-id.ts";
-import { hasFieldExpiry, headerOf, NodeKind, Opcode, RdbType, Version } from "./format.ts";
+import { ID_BYTES, type StreamId } from "../structures/stream/id.ts";
+import { ACTIVE_TIMES_FIELD, hasFieldExpiry, headerOf, NodeKind, Opcode, RdbType, Version } from "./format.ts";
 import { RdbOutput } from "./output.ts";
 import type { Packed } from "./packed.ts";
 import type { Span } from "./span.ts";
 import type { StreamNode } from "./stream-node.ts";
-import {
-  type DataVisitor,
-  type EntryId,
-  type GroupRecord,
-  type KeyEntry,
-  type StreamState,
-  UNKNOWN,
-} from "./visitor.ts";
+import { type DataVisitor, type GroupRecord, type KeyEntry, type StreamState, UNKNOWN } from "./visitor.ts";
 import { encodeZiplist } from "./ziplist.ts";
 
 /** A visitor that encodes what it sees to the end of a buffer, which the caller drains at any time. */
@@ -180,9 +173,7 @@ export class RdbWriter implements DataWriter {
   }
 
   streamNode({ baseId, bytes }: StreamNode): void {
-    this.output.length(RAW_ID_BYTES);
-    this.#writeRawId(baseId);
-    this.output.string(bytes);
+    this.output.length(ID_BYTES).rawId(baseId).string(bytes);
   }
 
   streamState({ length, lastId, firstId, maxDeletedId, entriesAdded, groups }: StreamState): void {
@@ -195,6 +186,10 @@ export class RdbWriter implements DataWriter {
     }
     this.output.length(groups.length);
     for (const group of groups) this.#writeGroup(group);
+    const consumers = this.#rdbType === RdbType.Stream3 ? [] : groups.flatMap((group) => group.consumers);
+    if (consumers.some(({ seenMs, activeMs }) => activeMs !== seenMs)) {
+      this.aux(ACTIVE_TIMES_FIELD, consumers.map(({ activeMs }) => activeMs).join(" "));
+    }
   }
 
   endKey(): void {}
@@ -214,12 +209,8 @@ export class RdbWriter implements DataWriter {
     this.output.byte(Opcode.SelectDb).length(dbId);
   }
 
-  #writeId({ ms, sequence }: EntryId): void {
+  #writeId({ ms, sequence }: StreamId): void {
     this.output.length(ms).length(sequence);
-  }
-
-  #writeRawId({ ms, sequence }: EntryId): void {
-    this.output.bigEndian64(ms).bigEndian64(sequence);
   }
 
   #writeGroup({ name, lastId, entriesRead, pending, consumers }: GroupRecord): void {
@@ -229,15 +220,14 @@ export class RdbWriter implements DataWriter {
     if (this.#rdbType !== RdbType.Stream1) output.length(entriesRead);
     output.length(pending.length);
     for (const { id, deliveredMs, deliveries } of pending) {
-      this.#writeRawId(id);
-      output.int64(deliveredMs).length(deliveries);
+      output.rawId(id).int64(deliveredMs).length(deliveries);
     }
     output.length(consumers.length);
     for (const consumer of consumers) {
       output.text(consumer.name).int64(consumer.seenMs);
       if (this.#rdbType === RdbType.Stream3) output.int64(consumer.activeMs);
       output.length(consumer.pending.length);
-      for (const { id } of consumer.pending) this.#writeRawId(id);
+      for (const { id } of consumer.pending) output.rawId(id);
     }
   }
 }

@@ -1,8 +1,8 @@
 import { describeError } from "../../platform/errors.ts";
 import type { InfoFields } from "../../server/info.ts";
 import type { Server } from "../../server/server.ts";
-import type { Contents } from "../encodings.ts";
 import { discardFile, FileSink } from "../file-sink.ts";
+import type { Contents } from "../layouts.ts";
 import { Cancellation, type SnapshotJob } from "../snapshot-job.ts";
 import type { Snapshots } from "../snapshots.ts";
 import type { AofFolder } from "./folder.ts";

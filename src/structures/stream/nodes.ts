@@ -13,9 +13,9 @@ import { addDelta, deltaOf, type StreamId } from "./id.ts";
  *     entry   | flags | ms | sequence | field count | field | value | ... | elements before this one |
  *        or   | flags with SAME_FIELDS | ms | sequence | value ... | elements before this one |
  */
-const DELETED = 1;
-const SAME_FIELDS = 2;
-const ID_ELEMENTS = 3;
+export const DELETED = 1;
+export const SAME_FIELDS = 2;
+export const ID_ELEMENTS = 3;
 /** The most that a listpack adds to an element's bytes, and the most that an integer takes. */
 const ELEMENT_OVERHEAD_BYTES = 10;
 

@@ -23,7 +23,7 @@ export interface Contents {
 }
 
 /** How one copy of the data is written. It is fixed at the copy's instant. */
-export interface Encoding {
+export interface Layout {
   readonly accessDetail: AccessDetail;
   /** An RDB ends in a checksum, which is zero if it is `off`. */
   readonly checksum: "on" | "off" | "none";
@@ -37,7 +37,7 @@ export interface Encoding {
 const USUAL_VERSION = Version.Listpacks;
 
 /** Chooses how files and payloads are written. */
-export class Encodings {
+export class Layouts {
   readonly #server: Server;
   readonly #libraries: Libraries;
   #compressor: LzfCompressor | undefined;
@@ -58,17 +58,17 @@ export class Encodings {
     return Math.max(Number(this.#server.settings["rdb-version"]) || USUAL_VERSION, needed);
   }
 
-  begin(contents: Contents): Encoding {
+  begin(contents: Contents): Layout {
     const sources = contents.functions === false ? [] : this.#libraries.sources();
-    const encoding = contents.format === "commands" ? this.#beginCommands() : this.#beginRdb(contents, sources.length);
-    for (const source of sources) encoding.writer.library?.(source);
+    const layout = contents.format === "commands" ? this.#beginCommands() : this.#beginRdb(contents, sources.length);
+    for (const source of sources) layout.writer.library?.(source);
     for (const { id, size, data } of contents.keys === false ? [] : this.#server.keyspace.databases) {
-      if (size > 0) encoding.writer.databaseSize?.(id, size, data.expiries.size);
+      if (size > 0) layout.writer.databaseSize?.(id, size, data.expiries.size);
     }
-    return encoding;
+    return layout;
   }
 
-  #beginCommands(): Encoding {
+  #beginCommands(): Layout {
     const { pool, settings, platform } = this.#server;
     const newWriter = (): DataWriter => new CommandWriter(new Writer(pool), pool);
     const writer = newWriter();
@@ -76,9 +76,10 @@ export class Encodings {
     return { accessDetail: "none", checksum: "none", writer, newWriter };
   }
 
-  #beginRdb({ aux }: Contents, libraryCount: number): Encoding {
+  #beginRdb({ aux, keys }: Contents, libraryCount: number): Layout {
     const { pool, settings, platform, keyspace, log } = this.#server;
-    const version = this.version(libraryCount > 0 ? Version.Functions : 0);
+    const hasFieldExpiry = keys !== false && keyspace.databases.some(({ data }) => data.fieldExpiries.size > 0);
+    const version = this.version(hasFieldExpiry ? Version.FieldExpiry : libraryCount > 0 ? Version.Functions : 0);
     if (version > Number(settings["rdb-version"])) {
       log.warning(`rdb-version ${settings["rdb-version"]} cannot hold the data, so version ${version} is written.`);
     }
