@@ -188,6 +188,7 @@ export const DIRECTIVES = {
   }),
   rdbchecksum: flag(true, { immutable }),
   rdbcompression: flag(true),
+  "rdb-version": choice("auto", ["auto", "9", "10", "11", "12", "80"]),
   "rdb-del-sync-files": flag(false),
   "rdb-save-incremental-fsync": flag(true),
   "stop-writes-on-bgsave-error": flag(true),
@@ -244,6 +245,7 @@ export const DIRECTIVES = {
   "replica-lazy-flush": flag(false, { aliases: ["slave-lazy-flush"] }),
   "replica-priority": integer(100, 0, INT32_MAX, { aliases: ["slave-priority"] }),
   "replica-read-only": flag(true, { aliases: ["slave-read-only"] }),
+  "replica-refuse-empty-master": flag(false),
   "replica-serve-stale-data": flag(true, { aliases: ["slave-serve-stale-data"] }),
 
   // Cluster
