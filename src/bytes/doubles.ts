@@ -1,3 +1,5 @@
+import { MAX_DOUBLE_LENGTH, writeDouble } from "./double-digits.ts";
+
 const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i;
 const HEXADECIMAL = /^([+-]?)0x(?=\.?[0-9a-f])([0-9a-f]*)\.?([0-9a-f]*)(?:p([+-]?\d+))?$/i;
 const INFINITY = /^[+-]?inf(?:inity)?$/i;
@@ -44,14 +46,10 @@ export function parseDouble(text: string): number {
   return Number.isFinite(value) || INFINITY.test(text) ? value : Number.NaN;
 }
 
-/** The shortest text that reads back as `value`, laid out as Redis lays it out. */
+/** As Redis prints it. */
 export function formatDouble(value: number): string {
-  if (Number.isSafeInteger(value)) return Object.is(value, -0) ? "-0" : String(value);
-  if (!Number.isFinite(value)) return Number.isNaN(value) ? "nan" : value > 0 ? "inf" : "-inf";
-  const size = Math.abs(value);
-  if (size >= 1e-3 && size < 1e3) return String(value);
-  if (Number.isInteger(value) && size <= 2 ** 62) return BigInt(value).toString();
-  return formatShortest(value);
+  const bytes = Buffer.allocUnsafe(MAX_DOUBLE_LENGTH);
+  return bytes.toString("latin1", 0, writeDouble(bytes, 0, value));
 }
 
 /** The same for a finite value, with no exception for integers: one that ends in eight zeros gets an exponent. */

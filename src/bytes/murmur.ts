@@ -1,4 +1,5 @@
 import type { Block } from "./block.ts";
+import { multiplyHigh } from "./wide-multiply.ts";
 
 const MULTIPLIER_HIGH = 0xc6a4a793 | 0;
 const MULTIPLIER_LOW = 0x5bd1e995;
@@ -7,9 +8,7 @@ const SHIFT = 15;
 
 /** The high half of the 64-bit product with the multiplier. The low half is `lowProduct`. */
 function highProduct(high: number, low: number): number {
-  // The floating-point product is off by far less than 2^32, and the exact low half shows which way to round.
-  const carry = Math.floor(((low >>> 0) * MULTIPLIER_LOW - (lowProduct(low) >>> 0)) / 2 ** 32 + 0.5) | 0;
-  return (carry + Math.imul(high, MULTIPLIER_LOW) + Math.imul(low, MULTIPLIER_HIGH)) | 0;
+  return (multiplyHigh(low, MULTIPLIER_LOW) + Math.imul(high, MULTIPLIER_LOW) + Math.imul(low, MULTIPLIER_HIGH)) | 0;
 }
 
 function lowProduct(low: number): number {

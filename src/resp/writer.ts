@@ -1,6 +1,6 @@
 import { type Block, copyBytes } from "../bytes/block.ts";
 import { type BlockPool, EMPTY_BLOCK, MAX_BLOCK_BYTES } from "../bytes/block-pool.ts";
-import { formatDouble } from "../bytes/doubles.ts";
+import { MAX_DOUBLE_LENGTH, writeDouble } from "../bytes/double-digits.ts";
 import { digitCount, type Int64, writeInteger } from "../bytes/integers.ts";
 import { writeLatin1 } from "../bytes/latin1.ts";
 import type { Args, Word } from "./args.ts";
@@ -17,6 +17,7 @@ export type Value = Word | null | readonly Value[] | { readonly [name: string]: 
 
 const BULK = 0x24;
 const INTEGER = 0x3a;
+const DOUBLE = 0x2c;
 const ARRAY = 0x2a;
 const MAP = 0x25;
 const SET = 0x7e;
@@ -113,8 +114,18 @@ export class Writer {
   }
 
   double(value: number): this {
-    if (this.protocol === 3) return this.rawText(`,${formatDouble(value)}\r\n`);
-    return Number.isSafeInteger(value) && value !== 0 ? this.bulkInteger(value) : this.text(formatDouble(value));
+    this.reserve(2 * MAX_DOUBLE_LENGTH + FRAME_BYTES);
+    const block = this.block;
+    if (this.protocol === 2) {
+      // The length goes first, so the text is spelled beyond where the reply will end.
+      const aside = this.end + MAX_DOUBLE_LENGTH + FRAME_BYTES;
+      return this.bulk(block, aside, writeDouble(block.bytes, aside, value) - aside);
+    }
+    block.bytes[this.end] = DOUBLE;
+    const end = writeDouble(block.bytes, this.end + 1, value);
+    block.view.setUint16(end, CRLF, true);
+    this.end = end + 2;
+    return this;
   }
 
   bigNumber(digits: string): this {

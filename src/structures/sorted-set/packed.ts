@@ -1,5 +1,5 @@
-import { compareBytes } from "../../bytes/block.ts";
-import { formatDouble } from "../../bytes/doubles.ts";
+import { Block, compareBytes } from "../../bytes/block.ts";
+import { MAX_DOUBLE_LENGTH, writeDouble } from "../../bytes/double-digits.ts";
 import type { Arena } from "../arena.ts";
 import { Element } from "../element.ts";
 import { type Handle, offsetOf } from "../handle.ts";
@@ -22,6 +22,7 @@ export class PackedSortedSets implements SortedSetForm {
   readonly #arena: Arena;
   readonly #entry = new Scored();
   readonly #probe = new Element();
+  readonly #scoreText = Block.ofSize(MAX_DOUBLE_LENGTH);
   /** Where each member of the set that is being searched starts, and then its end. */
   #positions = new Int32Array(0);
   #sought: Position = NOT_FOUND;
@@ -122,7 +123,8 @@ export class PackedSortedSets implements SortedSetForm {
 
   /** As in Redis, a listpack keeps no sign on zero. */
   #encode(score: number): Element {
-    return Number.isSafeInteger(score) ? this.#probe.setInteger(score + 0) : this.#probe.setText(formatDouble(score));
+    if (Number.isSafeInteger(score)) return this.#probe.setInteger(score + 0);
+    return this.#probe.setBytes(this.#scoreText, 0, writeDouble(this.#scoreText.bytes, 0, score));
   }
 
   #scoreAt(set: Handle, at: Position): number {
