@@ -9,6 +9,7 @@ import type { Timer } from "../platform/clock.ts";
 import type { Platform } from "../platform/platform.ts";
 import { randomHex } from "../platform/random.ts";
 import type { Element } from "../structures/element.ts";
+import { Acl } from "./acl/acl.ts";
 import { Blocking } from "./blocking.ts";
 import { Clients } from "./clients.ts";
 import { CommandTable } from "./command-table.ts";
@@ -19,7 +20,7 @@ import { Hooks } from "./hooks.ts";
 import { Info } from "./info.ts";
 import { Listeners } from "./listeners.ts";
 import { Log } from "./log.ts";
-import { MemoryUse } from "./memory-use.ts";
+import { MemoryUse } from "./memory/memory-use.ts";
 import { Pause } from "./pause.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Propagation, TO_ALL } from "./propagation.ts";
@@ -30,9 +31,6 @@ import { TlsFiles } from "./tls-files.ts";
 import { Transactions } from "./transactions.ts";
 
 const MAX_HZ = 500;
-/** How much free memory a tick gives back to the system, and how much it leaves for reuse. */
-const TRIM_BYTES = 16 * 1024 * 1024;
-const SPARE_BYTES = 2 * 1024 * 1024;
 
 /** The parts that every node has. Features hold it and attach to it; it knows none of them. */
 export class Server {
@@ -61,6 +59,7 @@ export class Server {
   readonly tls: TlsFiles;
   readonly pubsub: PubSub;
   readonly pause: Pause;
+  readonly acl: Acl;
   readonly listeners: Listeners;
   readonly shutdown: Shutdown;
   stats = new Stats();
@@ -86,6 +85,7 @@ export class Server {
     this.keyspace.onDrop = (db, record, lazily) => this.#passOnDeletion(db, record, lazily);
     this.keyspace.fieldExpiry.onDrop = (db, record, name) => this.#passOnFieldDeletion(db, record, name);
     this.activeExpiry = new ActiveExpiry(this.keyspace, platform.clock, () => this.isQuiet);
+    this.activeExpiry.onSlice = (spentMs) => this.hooks.latency.emit("expire-cycle", spentMs);
     this.dispatcher = new Dispatcher(this);
     this.pipeline = new Pipeline(this);
     this.clients = new Clients(this);
@@ -94,6 +94,7 @@ export class Server {
     this.tls = new TlsFiles(platform, config);
     this.pubsub = new PubSub(this);
     this.pause = new Pause(this);
+    this.acl = new Acl(this);
     this.listeners = new Listeners(this);
     this.shutdown = new Shutdown(this);
     ({ promise: this.stopped, resolve: this.#reportStopped } = Promise.withResolvers<number>());
@@ -130,10 +131,9 @@ export class Server {
   }
 
   #tick(): void {
-    const { arena } = this.keyspace;
     if (this.isQuiet) this.keyspace.setTime(this.platform.clock.nowMs());
     this.activeExpiry.tick();
-    if (arena.dirtyBytes > SPARE_BYTES) arena.trim(Math.min(arena.dirtyBytes - SPARE_BYTES, TRIM_BYTES));
+    this.keyspace.reclaimer.trim(this.keyspace.arena);
     if (++this.#ticks % this.hz === 0) this.pool.trim();
     this.hooks.tick.emit();
   }

@@ -119,7 +119,9 @@ export class Session implements ConnectionHandler, WriterOwner {
 
   /** Closes the client if this much output breaks its class's limit. */
   admitsOutput(bytes: number): boolean {
-    if (this.client.has(ClientFlag.Closed)) return false;
+    const { client } = this;
+    if (client.has(ClientFlag.Closed)) return false;
+    this.#server.hooks.bufferGrew.emit(client);
     if (bytes <= MAX_BLOCK_BYTES && !this.#isOverLimit(bytes)) return true;
     this.closeForOutputLimit();
     return false;
@@ -170,6 +172,7 @@ export class Session implements ConnectionHandler, WriterOwner {
     if (length > this.query.bytes.length - this.queryEnd) this.#moveQuery(this.queryBytes + length);
     copyBytes(input, start, this.query, this.queryEnd, length);
     this.queryEnd += length;
+    this.#server.hooks.bufferGrew.emit(this.client);
   }
 
   #moveQuery(capacity: number): void {
