@@ -73,13 +73,12 @@ function replicationSection(server: Server, replication: Replication): InfoField
 }
 
 export function addReplicationInfo({ server, history, counters }: Context, replication: Replication): void {
-  const { clients, hooks, info, settings } = server;
+  const { hooks, info, settings } = server;
   const heldBytes = (): number => history.backlog?.heldBytes ?? 0;
   // What lagging replicas hold beyond the backlog's size. Evicting keys would only add to it.
   const lagBytes = (): number =>
     replication.replicas.all.length > 0 ? Math.max(heldBytes() - settings["repl-backlog-size"], 0) : 0;
   info.add("Replication", () => replicationSection(server, replication));
-  info.add("Clients", () => ({ connected_clients: clients.byId.size - replication.replicas.all.length }));
   info.add("Stats", () => ({ ...counters, slave_expires_tracked_keys: replication.localExpiry.keyCount }));
   info.add("Memory", () => ({
     mem_replication_backlog: heldBytes() - lagBytes(),
