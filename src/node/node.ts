@@ -2,6 +2,7 @@ import { installDataCommands } from "../commands/install.ts";
 import type { Config } from "../config/config.ts";
 import { Persistence } from "../persistence/persistence.ts";
 import type { Platform } from "../platform/platform.ts";
+import { Replication } from "../replication/replication.ts";
 import { installScripting } from "../scripting/install.ts";
 import { installServerCommands } from "../server/commands/install.ts";
 import { Server } from "../server/server.ts";
@@ -11,13 +12,18 @@ import { launch } from "./launch.ts";
 export async function startNode(platform: Platform, config: Config): Promise<Server> {
   const server = new Server(platform, config, config.settings["cluster-enabled"] ? "cluster" : "standalone");
   let persistence: Persistence;
+  let replication: Replication;
   await launch(server, {
     assemble() {
       installServerCommands(server);
       installDataCommands(server);
       persistence = new Persistence(server, installScripting(server));
+      replication = new Replication(server, persistence);
     },
-    start: () => persistence.loadAtStartup(),
+    async start() {
+      await persistence.loadAtStartup();
+      replication.start();
+    },
   });
   return server;
 }

@@ -68,7 +68,8 @@ export class History implements PropagationSink {
   /** Why a replica at this point cannot be served from the backlog, if it cannot. */
   obstacleToResuming(id: string, offset: number): string | undefined {
     const { backlog, previousEnd = 0 } = this;
-    if (!this.knows(id)) return `Replication ID mismatch (it asked for '${id}', mine are '${this.id}' and '${this.previousId}')`;
+    if (!this.knows(id))
+      return `Replication ID mismatch (it asked for '${id}', mine are '${this.id}' and '${this.previousId}')`;
     if (id !== this.id && offset > previousEnd) return `it is at ${offset} of a history that I left at ${previousEnd}`;
     if (!backlog || offset < backlog.start) return `lack of backlog (it is at ${offset})`;
     return offset > backlog.end ? `it is at ${offset}, ahead of my ${backlog.end}` : undefined;

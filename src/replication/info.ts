@@ -1,4 +1,5 @@
 import type { InfoFields } from "../server/info.ts";
+import { Rate } from "../server/monitoring/rate.ts";
 import type { Server } from "../server/server.ts";
 import type { Context } from "./context.ts";
 import { countGoodReplicas } from "./master/min-replicas.ts";
@@ -78,8 +79,15 @@ export function addReplicationInfo({ server, history, counters }: Context, repli
   // What lagging replicas hold beyond the backlog's size. Evicting keys would only add to it.
   const lagBytes = (): number =>
     replication.replicas.all.length > 0 ? Math.max(heldBytes() - settings["repl-backlog-size"], 0) : 0;
+  const inputRate = new Rate(server, () => counters.total_net_repl_input_bytes);
+  const outputRate = new Rate(server, () => counters.total_net_repl_output_bytes);
   info.add("Replication", () => replicationSection(server, replication));
-  info.add("Stats", () => ({ ...counters, slave_expires_tracked_keys: replication.localExpiry.keyCount }));
+  info.add("Stats", () => ({
+    ...counters,
+    instantaneous_input_repl_kbps: inputRate.kilobytesPerSecond,
+    instantaneous_output_repl_kbps: outputRate.kilobytesPerSecond,
+    slave_expires_tracked_keys: replication.localExpiry.keyCount,
+  }));
   info.add("Memory", () => ({
     mem_replication_backlog: heldBytes() - lagBytes(),
     mem_total_replication_buffers: heldBytes(),

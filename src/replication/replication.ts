@@ -49,7 +49,11 @@ export class Replication {
       resumeFromRdb: (aux) => this.#resumeFromRdb(aux),
       resumeFromAof: (offset) => history.forget(offset),
     };
-    commands.add("server", [...new Admission(context, this).commands(), ...roleCommands(this), this.failover.command()]);
+    commands.add("server", [
+      ...new Admission(context, this).commands(),
+      ...roleCommands(this),
+      this.failover.command(),
+    ]);
     commands.add("generic", new Waiting(context, this.replicas).commands());
     server.debug.add(debugActions(history));
     server.shutdown.steps.unshift((request) => waitForReplicas(context, this.replicas, request));

@@ -1,6 +1,14 @@
 import { expect, test } from "bun:test";
 import { seededRandom } from "../support/random.ts";
-import { caughtUp, expectSameData, field, follow, randomWrites, startNode, waitForLog } from "../support/replication.ts";
+import {
+  caughtUp,
+  expectSameData,
+  field,
+  follow,
+  randomWrites,
+  startNode,
+  waitForLog,
+} from "../support/replication.ts";
 import { waitFor } from "../support/wait.ts";
 
 /** Asks for a full sync and then reads nothing. */
@@ -13,7 +21,11 @@ async function stalledReplica(master) {
 
 test("replicas that arrive together share one snapshot, taken under writes", async () => {
   const random = seededRandom(1);
-  const directives = { "repl-diskless-sync-delay": 1000, "repl-diskless-sync-max-replicas": 2, "rdb-key-save-delay": 1000 };
+  const directives = {
+    "repl-diskless-sync-delay": 1000,
+    "repl-diskless-sync-max-replicas": 2,
+    "rdb-key-save-delay": 1000,
+  };
   await using master = await startNode("rts", directives);
   await using first = await startNode();
   await using second = await startNode("rts", { "repl-diskless-load": "on-empty-db" });
@@ -26,7 +38,10 @@ test("replicas that arrive together share one snapshot, taken under writes", asy
 });
 
 test("a replica that overflows its output limit during a full sync is dropped, with advice", async () => {
-  await using master = await startNode("rts", { "client-output-buffer-limit": "replica 2mb 0 0", rdbcompression: "no" });
+  await using master = await startNode("rts", {
+    "client-output-buffer-limit": "replica 2mb 0 0",
+    rdbcompression: "no",
+  });
   await master.call("DEBUG", "POPULATE", 400, "key", 100_000);
   await stalledReplica(master);
   await waitFor(async () => {
@@ -53,10 +68,21 @@ test("WAIT counts only replicas that have the client's writes, and min-replicas 
   await using replica = await startNode();
   expect((await master.call("SET", "k", "v")).error).toStartWith("NOREPLICAS");
   await follow(replica, master);
-  expect(await master.wire.pipeline([["INCR", "n"], ["WAIT", 1, 0], ["WAIT", 2, 20]])).toEqual([1, 1, 1]);
+  expect(
+    await master.wire.pipeline([
+      ["INCR", "n"],
+      ["WAIT", 1, 0],
+      ["WAIT", 2, 20],
+    ]),
+  ).toEqual([1, 1, 1]);
   replica.process.kill("SIGSTOP");
   const writer = await master.connect();
-  expect(await writer.pipeline([["INCR", "n"], ["WAIT", 1, 50]])).toEqual([2, 0]);
+  expect(
+    await writer.pipeline([
+      ["INCR", "n"],
+      ["WAIT", 1, 50],
+    ]),
+  ).toEqual([2, 0]);
   expect(await master.call("WAIT", 1, 0)).toBe(1);
   await master.call("CONFIG", "SET", "min-replicas-max-lag", 1);
   await waitFor(async () => (await master.call("DEL", "k")).error?.startsWith("NOREPLICAS"));
@@ -66,9 +92,19 @@ test("WAIT counts only replicas that have the client's writes, and min-replicas 
 
 test("WAITAOF works with no replica", async () => {
   await using server = await startNode("rts", { appendonly: "yes", appendfsync: "no" });
-  expect(await server.wire.pipeline([["INCR", "n"], ["WAITAOF", 1, 0, 20]])).toEqual([1, [0, 0]]);
+  expect(
+    await server.wire.pipeline([
+      ["INCR", "n"],
+      ["WAITAOF", 1, 0, 20],
+    ]),
+  ).toEqual([1, [0, 0]]);
   await server.call("CONFIG", "SET", "appendfsync", "always");
-  expect(await server.wire.pipeline([["INCR", "n"], ["WAITAOF", 1, 0, 0]])).toEqual([2, [1, 0]]);
+  expect(
+    await server.wire.pipeline([
+      ["INCR", "n"],
+      ["WAITAOF", 1, 0, 0],
+    ]),
+  ).toEqual([2, [1, 0]]);
 });
 
 test("a master that becomes a replica ends its clients' waits", async () => {
@@ -96,7 +132,13 @@ test("a failover that times out lets the held writes through", async () => {
   await using replica = await startNode();
   await follow(replica, master);
   replica.process.kill("SIGSTOP");
-  expect(await master.wire.pipeline([["INCR", "n"], ["FAILOVER", "TIMEOUT", 50], ["INCR", "n"]])).toEqual([1, "OK", 2]);
+  expect(
+    await master.wire.pipeline([
+      ["INCR", "n"],
+      ["FAILOVER", "TIMEOUT", 50],
+      ["INCR", "n"],
+    ]),
+  ).toEqual([1, "OK", 2]);
   expect(master.log()).toContain("Replica never caught up before timeout");
 });
 
@@ -110,7 +152,12 @@ test("a shutdown waits for a lagging replica, and can be called off meanwhile", 
   const operator = await master.connect();
   operator.send("SHUTDOWN");
   await waitFor(() => field(master, "shutdown_in_milliseconds"));
-  expect(await master.wire.pipeline([["SHUTDOWN", "ABORT"], ["INCR", "n"]])).toEqual(["OK", 2]);
+  expect(
+    await master.wire.pipeline([
+      ["SHUTDOWN", "ABORT"],
+      ["INCR", "n"],
+    ]),
+  ).toEqual(["OK", 2]);
   expect((await operator.read()).error).toStartWith("ERR Errors trying to SHUTDOWN");
 
   master.process.kill("SIGTERM");

@@ -15,7 +15,8 @@ for (const peer of PEERS) {
   describe.skipIf(lacks(peer))(peer, () => {
     test.each(Object.keys(MODES))("peer -> rts -> peer %s, through cut links and a promotion", async (mode) => {
       const random = seededRandom(mode.length);
-      const write = (server) => server.wire.pipeline(randomWrites(random, 300, { hasFieldExpiry: peer === "redis-8.0" }));
+      const write = (server) =>
+        server.wire.pipeline(randomWrites(random, 300, { hasFieldExpiry: peer === "redis-8.0" }));
       await using top = await startNode(peer, MODES[mode]);
       await using middle = await startNode("rts", MODES[mode]);
       await using bottom = await startNode(peer, MODES[mode]);
@@ -58,7 +59,10 @@ describe.skipIf(lacks("redis-8.0"))("with Redis's own tools", () => {
 
   test("the guide's commands move a busy master from Redis to rts and back, and lose no write", async () => {
     const guide = readFileSync(join(import.meta.dir, "../../docs/replication.md"), "utf8");
-    const blocks = guide.split("## Moving from Redis")[1].split("\n## ")[0].matchAll(/```sh\n([^`]*)```/g);
+    const blocks = guide
+      .split("## Moving from Redis")[1]
+      .split("\n## ")[0]
+      .matchAll(/```sh\n([^`]*)```/g);
     const [, copy, handOver] = [...blocks].map((match) => match[1]);
     await using redis = await startNode("redis-8.0");
     await using rts = await startNode("rts");

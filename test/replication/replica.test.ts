@@ -1,7 +1,15 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { caughtUp, expectSameData, field, follow, scriptedMaster, startNode, waitForLog } from "../support/replication.ts";
+import {
+  caughtUp,
+  expectSameData,
+  field,
+  follow,
+  scriptedMaster,
+  startNode,
+  waitForLog,
+} from "../support/replication.ts";
 import { waitFor } from "../support/wait.ts";
 import { ErrorReply, encodeCommand } from "../support/wire.ts";
 
@@ -30,7 +38,8 @@ describe.each(["disabled", "swapdb"])("with repl-diskless-load %s", (mode) => {
     await replica.call("SET", "old", "kept");
     await replica.call("REPLICAOF", "127.0.0.1", master.port);
     const socket = await lastAttempt.promise;
-    for (const cause of ["I/O error trying to sync", "CRC error", "RDB format version 99"]) await waitForLog(replica, cause);
+    for (const cause of ["I/O error trying to sync", "CRC error", "RDB format version 99"])
+      await waitForLog(replica, cause);
     expect(await replica.call("MGET", "old", "new")).toEqual(["kept", null]);
     expect(readdirSync(replica.folder).filter((name) => name.endsWith(".rdb"))).toEqual([]);
 
@@ -83,18 +92,27 @@ test("a replica authenticates, announces its address, refuses writes and can ref
   await caughtUp(master, replica);
   expect(await master.call("ROLE")).toEqual(["master", 0, [["replica.example", "7", "0"]]]);
   expect(await replica.call("ROLE")).toEqual(["slave", "127.0.0.1", master.port, "connected", 0]);
-  expect(await replica.call("SET", "k", "v")).toEqual(new ErrorReply("READONLY You can't write against a read only replica."));
+  expect(await replica.call("SET", "k", "v")).toEqual(
+    new ErrorReply("READONLY You can't write against a read only replica."),
+  );
 });
 
 test("a replica hides the master's expired keys, and deletes only its own", async () => {
   await using master = await startNode();
   await using replica = await startNode("rts", { "replica-read-only": "no" });
   await follow(replica, master);
-  await master.wire.pipeline([["DEBUG", "SET-ACTIVE-EXPIRE", 0], ["SET", "theirs", "v", "PX", 1], ["WAIT", 1, 0]]);
+  await master.wire.pipeline([
+    ["DEBUG", "SET-ACTIVE-EXPIRE", 0],
+    ["SET", "theirs", "v", "PX", 1],
+    ["WAIT", 1, 0],
+  ]);
   await replica.call("SET", "mine", "v", "PX", 20);
   await waitFor(async () => (await replica.call("DBSIZE")) === 1);
   expect(await replica.call("GET", "theirs")).toBeNull();
-  await master.wire.pipeline([["GET", "theirs"], ["WAIT", 1, 0]]);
+  await master.wire.pipeline([
+    ["GET", "theirs"],
+    ["WAIT", 1, 0],
+  ]);
   expect(await replica.call("DBSIZE")).toBe(0);
 });
 
@@ -103,7 +121,11 @@ test("either side restarts from its RDB file with no full sync", async () => {
   await using replica = await startNode("rts", { replicaof: ["127.0.0.1", master.port] });
   await caughtUp(master, replica);
   for (const server of [replica, master]) {
-    await master.wire.pipeline([["SELECT", 1], ["INCR", "n"], ["WAIT", 1, 0]]);
+    await master.wire.pipeline([
+      ["SELECT", 1],
+      ["INCR", "n"],
+      ["WAIT", 1, 0],
+    ]);
     server.wire.send("SHUTDOWN", "SAVE");
     await server.process.exited;
     await server.start();
@@ -128,7 +150,10 @@ test("the AOF holds the data of a full sync and what followed it", async () => {
 
 test("replica-refuse-empty-master keeps the data when the master restarts empty", async () => {
   await using master = await startNode();
-  await using replica = await startNode("rts", { "replica-refuse-empty-master": "yes", "repl-diskless-load": "swapdb" });
+  await using replica = await startNode("rts", {
+    "replica-refuse-empty-master": "yes",
+    "repl-diskless-load": "swapdb",
+  });
   await replica.call("SET", "replaced", "v");
   await master.call("SET", "precious", "v");
   await follow(replica, master);

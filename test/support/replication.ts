@@ -68,12 +68,14 @@ export async function expectSameData(master, ...replicas) {
   for (const replica of replicas) expect(await contents(replica)).toEqual(expected);
 }
 
-const LIBRARY = "#!lua name=lib\nredis.register_function('push', function(k, a) return redis.call('RPUSH', k[1], a[1]) end)";
+const LIBRARY =
+  "#!lua name=lib\nredis.register_function('push', function(k, a) return redis.call('RPUSH', k[1], a[1]) end)";
 
 /** Writes of every type, those whose effects are not deterministic too. Nothing expires during a test. */
 export function randomWrites(random, count, { hasFieldExpiry = false } = {}) {
   const key = (type) => `${type}:${random.below(4)}`;
-  const word = () => (random.chance(0.5) ? random.below(300) : `w\xff${random.below(300)}`.padEnd(random.below(90), "x"));
+  const word = () =>
+    random.chance(0.5) ? random.below(300) : `w\xff${random.below(300)}`.padEnd(random.below(90), "x");
   const words = (most) => Array.from({ length: 1 + random.below(most) }, word);
   const makers = [
     () => [["SELECT", random.below(3)]],
@@ -96,7 +98,9 @@ export function randomWrites(random, count, { hasFieldExpiry = false } = {}) {
     () => [["EXPIRE", key(random.pick(["list", "set", "hash"])), 5000]],
     () => (random.chance(0.2) ? [["DEL", key(random.pick(["list", "set", "zset", "hash"]))]] : []),
     () => [["MULTI"], ["INCR", key("counter")], ["SELECT", random.below(3)], ["INCR", key("counter")], ["EXEC"]],
-    () => [["EVAL", "redis.call('SET', KEYS[1], redis.call('TIME')[2]) redis.call('SPOP', KEYS[2])", 2, "time", key("set")]],
+    () => [
+      ["EVAL", "redis.call('SET', KEYS[1], redis.call('TIME')[2]) redis.call('SPOP', KEYS[2])", 2, "time", key("set")],
+    ],
     () => [
       ["FUNCTION", "LOAD", "REPLACE", LIBRARY],
       ["FCALL", "push", 1, key("list"), word()],
@@ -116,7 +120,10 @@ export async function scriptedMaster(onPsync) {
     sockets.push(socket);
     socket.on("error", () => {});
     socket.on("data", (data) => {
-      for (const request of data.toString("latin1").split(/\*\d+\r\n/).slice(1)) {
+      for (const request of data
+        .toString("latin1")
+        .split(/\*\d+\r\n/)
+        .slice(1)) {
         const words = request.split("\r\n").filter((_, at) => at % 2 === 1);
         received.push(words.join(" "));
         if (words[0] === "PSYNC") onPsync(socket, words);

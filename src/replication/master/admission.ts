@@ -165,7 +165,10 @@ function introduce({ args }: Client, at: number, introduction: Introduction): vo
   } else if (option === "rdb-only") {
     introduction.wantsStream = args.integerBetween(at + 1, 0, 1) === 0;
   } else if (option === "rdb-filter-only") {
-    const parts = args.lower(at + 1).split(" ").filter(Boolean);
+    const parts = args
+      .lower(at + 1)
+      .split(" ")
+      .filter(Boolean);
     const unknown = parts.find((part) => part !== "functions");
     if (unknown !== undefined) throw new ReplyError(`ERR Unsupported rdb-filter-only option: ${unknown}`);
     introduction.wantsKeys = false;

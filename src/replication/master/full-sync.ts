@@ -141,7 +141,9 @@ export class FullSync {
     if (!run?.group.every(({ state }) => state === "gone")) return;
     // With save points, the file is of use by itself.
     if (!run.isDiskless && settings.save.length > 0) return;
-    log.notice(`${run.isDiskless ? "Diskless rdb transfer" : "BGSAVE for SYNC"}, last replica dropped, ending the snapshot.`);
+    log.notice(
+      `${run.isDiskless ? "Diskless rdb transfer" : "BGSAVE for SYNC"}, last replica dropped, ending the snapshot.`,
+    );
     this.#run = undefined;
     run.job.cancel("no replica is left to take it");
   }

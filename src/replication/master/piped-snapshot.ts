@@ -1,5 +1,5 @@
-import { randomHex } from "../../platform/random.ts";
 import type { ByteSink } from "../../persistence/snapshot-job.ts";
+import { randomHex } from "../../platform/random.ts";
 import { type Context, END_MARK_BYTES } from "../context.ts";
 import type { Replica } from "./replica.ts";
 import type { Replicas } from "./replicas.ts";

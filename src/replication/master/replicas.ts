@@ -129,7 +129,9 @@ export class Replicas {
       if (replica.state !== "streaming") return;
       if (replica.position === backlog.end && replica.ackOffset >= 0) replica.isCatchingUp = false;
       if (replica.introduction.wantsStream || replica.isBackedUp) return;
-      this.#context.server.log.notice(`RDB transfer completed, rdb only replica (${replica.name}) should be disconnected asap`);
+      this.#context.server.log.notice(
+        `RDB transfer completed, rdb only replica (${replica.name}) should be disconnected asap`,
+      );
     }
     this.drop(replica);
   }
@@ -163,7 +165,9 @@ export class Replicas {
         `== CRITICAL == This master is sending an error to its replica: '${line}' after processing the command '${command.name}'`,
       );
     }
-    log.warning(`Replica generated a reply to command '${command.name}', disconnecting it: it would corrupt the stream`);
+    log.warning(
+      `Replica generated a reply to command '${command.name}', disconnecting it: it would corrupt the stream`,
+    );
   }
 
   #remove(replica: Replica | undefined): void {

@@ -44,7 +44,8 @@ export class Handshake {
     if (state === "psync") return this.#readVerdict(line);
     if (state === "ping" && !line.startsWith("+") && !PING_REFUSALS_THAT_AUTH_MENDS.test(line))
       return { kind: "failed", reason: `Error reply to PING from master: '${line}'` };
-    if (state === "auth" && line.startsWith("-")) return { kind: "failed", reason: `Unable to AUTH to MASTER: ${line}` };
+    if (state === "auth" && line.startsWith("-"))
+      return { kind: "failed", reason: `Unable to AUTH to MASTER: ${line}` };
     this.#awaited.shift();
     if (state === "ping") {
       log.notice("Master replied to PING, replication can continue...");
@@ -59,7 +60,8 @@ export class Handshake {
   #introduce(): void {
     const { settings } = this.#options;
     const { masteruser, masterauth, "replica-announce-ip": host } = settings;
-    const port = settings["replica-announce-port"] || (settings["tls-replication"] && settings["tls-port"]) || settings.port;
+    const port =
+      settings["replica-announce-port"] || (settings["tls-replication"] && settings["tls-port"]) || settings.port;
     if (masterauth) this.#ask("auth", masteruser ? ["AUTH", masteruser, masterauth] : ["AUTH", masterauth]);
     this.#ask("port", ["REPLCONF", "listening-port", port]);
     if (host) this.#ask("address", ["REPLCONF", "ip-address", host]);

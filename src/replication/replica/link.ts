@@ -60,7 +60,12 @@ export class Link implements ConnectionHandler {
     const { log, settings } = this.#context.server;
     log.notice("MASTER <-> REPLICA sync started");
     this.state = "handshake";
-    const handshake = new Handshake({ settings, log, request: () => this.#request(), send: (words) => this.#send(words) });
+    const handshake = new Handshake({
+      settings,
+      log,
+      request: () => this.#request(),
+      send: (words) => this.#send(words),
+    });
     this.#onLine = (line) => {
       const outcome = handshake.receive(line);
       if (outcome && handshake.state === "psync") this.#owner.psyncAnswered(outcome);
