@@ -135,14 +135,19 @@ export function choice<const T extends string>(
 interface TextRule {
   readonly pattern?: RegExp;
   readonly otherwise?: string;
+  readonly maxLength?: readonly [bytes: number, otherwise: string];
 }
 
 /** Held as a byte string. */
-export function text(initial: string, { pattern, otherwise, ...traits }: Traits & TextRule = {}): Directive<string> {
+export function text(
+  initial: string,
+  { pattern, otherwise, maxLength, ...traits }: Traits & TextRule = {},
+): Directive<string> {
+  const checks = [...(maxLength ? [z.maxLength(...maxLength)] : []), ...(pattern ? [z.regex(pattern, otherwise)] : [])];
   return {
     initial,
     accepts: "text",
-    parse: ([word]) => (pattern ? validate(z.string().check(z.regex(pattern, otherwise)), word) : word),
+    parse: ([word]) => (checks.length > 0 ? validate(z.string().check(...checks), word) : word),
     format: (value) => value,
     ...traits,
   };

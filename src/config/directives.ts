@@ -261,14 +261,15 @@ export const DIRECTIVE_GROUPS = {
     "cluster-allow-replica-migration": flag(true),
     "cluster-announce-bus-port": port(0),
     "cluster-announce-hostname": text("", {
-      pattern: /^[a-zA-Z0-9.-]{0,255}$/,
+      maxLength: [255, "Hostnames must be less than 256 characters"],
+      pattern: /^[a-zA-Z0-9.-]*$/,
       otherwise: "Hostnames may only contain alphanumeric characters, hyphens or dots",
     }),
     "cluster-announce-human-nodename": text("", {
       pattern: /^[^\s!#$%&()*+:;<>?@[\]^{|}~,="'\\]*$/,
       otherwise: "Announced human node name contained invalid character",
     }),
-    "cluster-announce-ip": text("", { pattern: /^[!-~]{0,45}$/, otherwise: "Invalid announced address" }),
+    "cluster-announce-ip": text("", { pattern: /^[!-+\--~]{0,45}$/, otherwise: "Invalid announced address" }),
     "cluster-announce-port": port(0),
     "cluster-announce-tls-port": port(0),
     "cluster-compatibility-sample-ratio": integer(0, 0, 100, { noEffect: "commands are not sampled" }),

@@ -1,3 +1,5 @@
+import type { Cluster } from "../cluster/cluster.ts";
+import { installCluster } from "../cluster/install.ts";
 import { installDataCommands } from "../commands/install.ts";
 import type { Config } from "../config/config.ts";
 import { Persistence } from "../persistence/persistence.ts";
@@ -12,16 +14,20 @@ import { type LaunchPlan, launch } from "./launch.ts";
 export function planNode(server: Server): LaunchPlan {
   let persistence: Persistence;
   let replication: Replication;
+  let cluster: Cluster | undefined;
   return {
     assemble() {
       installServerCommands(server);
       installDataCommands(server);
       persistence = new Persistence(server, installScripting(server));
       replication = new Replication(server, persistence);
+      cluster = installCluster(server, persistence, replication);
     },
     async start() {
+      await cluster?.listen();
       await persistence.loadAtStartup();
       replication.start();
+      cluster?.start();
     },
   };
 }

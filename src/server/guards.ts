@@ -15,8 +15,10 @@ export const Stage = {
   Busy: 9,
   Pause: 10,
   Queue: 11,
-  /** Waiting for keys that a snapshot or a migration holds. */
+  /** Waiting for keys that a snapshot holds. */
   HeldKeys: 12,
+  /** Waiting for keys that MIGRATE is moving. */
+  KeysInFlight: 13,
 } as const;
 export type Stage = (typeof Stage)[keyof typeof Stage];
 
