@@ -1,0 +1,26 @@
+import { expect, test } from "bun:test";
+import { SLOT_BITMAP_BYTES, SlotSet } from "../../src/cluster/slot-set.ts";
+import { seededRandom } from "../support/random.ts";
+
+test("a set of slots agrees with a plain set, and with its bitmap", () => {
+  const random = seededRandom(7);
+  const set = new SlotSet();
+  const model = new Set<number>();
+  for (let round = 0; round < 200; round++) {
+    const first = random.pick([0, 31, 16_352, 16_383, random.below(16_384)]);
+    const end = Math.min(first + random.pick([1, 2, 8, 33, 700]), 16_384);
+    const isMember = random.chance(0.6);
+    for (let slot = first; slot < end; slot++) {
+      set.set(slot, isMember);
+      model[isMember ? "add" : "delete"](slot);
+    }
+    const expected = new Uint8Array(SLOT_BITMAP_BYTES);
+    for (const slot of model) expected[slot >> 3] |= 1 << (slot & 7);
+    const bitmap = new Uint8Array(SLOT_BITMAP_BYTES);
+    set.writeBitmap(bitmap, 0);
+    const decoded = SlotSet.fromBitmap(new DataView(bitmap.buffer), 0);
+    expect(Buffer.compare(bitmap, expected)).toBe(0);
+    expect([set.size, decoded.size, decoded.equals(set)]).toEqual([model.size, model.size, true]);
+  }
+  expect(set.toArray()).toEqual([...model].sort((a, b) => a - b));
+});
