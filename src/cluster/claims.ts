@@ -18,7 +18,6 @@ export class Claims {
   onHeartbeat(link: Link, sender: Member, header: Header): void {
     const { topology } = this.#cluster;
     if (header.masterId === undefined) {
-      topology.makeMaster(sender);
       this.#adoptClaim(sender, header.configEpoch, header.slots);
       this.#resolveCollision(sender, header);
     } else {
@@ -32,7 +31,6 @@ export class Claims {
     const { topology } = this.#cluster;
     const owner = topology.find(ownerId);
     if (!owner || owner === topology.myself || owner.configEpoch >= configEpoch) return;
-    topology.makeMaster(owner);
     this.#adoptClaim(owner, configEpoch, slots);
   }
 
@@ -49,10 +47,9 @@ export class Claims {
 
   #adoptClaim(claimant: Member, epoch: bigint, slots: SlotSet): void {
     const { topology, election } = this.#cluster;
-    if (epoch > claimant.configEpoch) {
-      topology.setConfigEpoch(claimant, epoch);
-      election.noteEpochTaken(epoch);
-    }
+    if (claimant.role === "replica") election.notePromotion(epoch);
+    topology.makeMaster(claimant);
+    if (epoch > claimant.configEpoch) topology.setConfigEpoch(claimant, epoch);
     if (!slots.equals(claimant.slots)) this.#transfer(claimant, epoch, slots);
     if (epoch === claimant.configEpoch) claimant.differingClaim = slots.equals(claimant.slots) ? undefined : slots;
   }

@@ -66,7 +66,8 @@ export class Gossip {
       // Another node's recent pong spares this one a ping.
       const pongMs = rumour.pongReceivedSeconds * 1000 - skewMs;
       const isNewer = pongMs > member.pongReceivedMs && pongMs <= nowMs + CLOCK_TOLERANCE_MS;
-      if (isNewer && member.pingSentMs === 0 && failures.reporters(member).length === 0) member.pongReceivedMs = pongMs;
+      const isInDoubt = member.standing !== "ok" || member.pingSentMs !== 0 || failures.reporters(member).length > 0;
+      if (isNewer && !isInDoubt) member.pongReceivedMs = pongMs;
     }
   }
 }

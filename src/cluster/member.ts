@@ -33,7 +33,6 @@ export class Member {
   refusesFailover = false;
   /** It is meant to have replicas, so a spare one may move to it when it has none. */
   deservesReplica = false;
-  takesExtensions = false;
   /** It has just shaken hands with this node, and is told of every member at its next ping. */
   isNewcomer = false;
   outbound: Link | undefined = undefined;
@@ -45,8 +44,8 @@ export class Member {
   lastPacketMs = 0;
   failedMs = 0;
   orphanedMs = 0;
-  /** When this node last voted for one of its replicas. */
-  votedMs = 0;
+  /** This node's latest vote for one of its replicas. */
+  lastVote: { readonly candidate: Member; readonly timeMs: number } | undefined = undefined;
 
   constructor(id: string) {
     this.id = this.shardId = id;

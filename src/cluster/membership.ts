@@ -19,6 +19,7 @@ export class Membership {
   readonly #cluster: Cluster;
   /** The ids of forgotten nodes, and until when gossip about them is ignored. */
   readonly #bannedUntilMs = new Map<string, number>();
+  #isOwnAddressLearnt = false;
 
   constructor(cluster: Cluster) {
     this.#cluster = cluster;
@@ -66,11 +67,13 @@ export class Membership {
     log.notice(`Address updated for node ${member.label}, now ${endpoint.ip}:${endpoint.tcpPort || endpoint.tlsPort}`);
   }
 
-  /** A node knows its own address only from how others reach it. A MEET may correct it. */
+  /** A node knows its own address only from how others reach it. It may have changed since the last run. */
   learnOwnAddress(link: Link, isMeet: boolean): void {
     const { topology, settings, log } = this.#cluster;
     const { myself } = topology;
-    if (settings["cluster-announce-ip"] !== "" || (myself.endpoint.ip !== "" && !isMeet)) return;
+    const wasLearnt = this.#isOwnAddressLearnt;
+    this.#isOwnAddressLearnt = settings["cluster-announce-ip"] === "";
+    if (!this.#isOwnAddressLearnt || (wasLearnt && !isMeet)) return;
     const ip = link.connection.local.host;
     if (ip === myself.endpoint.ip || ip === "") return;
     myself.endpoint = { ...myself.endpoint, ip };

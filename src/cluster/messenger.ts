@@ -35,9 +35,10 @@ export class Messenger {
     const { gossip, membership, topology } = this.#cluster;
     const { hostname, humanName, shardId } = topology.myself;
     // Nodes before Redis 7.0 drop a packet that has extensions.
-    const extensions = link.member?.takesExtensions
-      ? { hostname, humanName, shardId, forgotten: membership.bans() }
-      : undefined;
+    const extensions =
+      link.takesExtensions || link.member?.inbound?.takesExtensions
+        ? { hostname, humanName, shardId, forgotten: membership.bans() }
+        : undefined;
     this.sendOn(link, { type, gossip: gossip.compose(link.member, mentioned), extensions });
   }
 

@@ -10,6 +10,7 @@ export function receive(cluster: Cluster, link: Link, { header, message }: Packe
   const { topology, membership, election, manualFailover } = cluster;
   if (message.type === "pong" && link.direction === "to" && link.member) membership.checkIdentity(link.member, header);
   const sender = link.isOpen ? noteSender(cluster, link, header) : undefined;
+  noteExtensionSupport(cluster, link, header);
   if ("gossip" in message) receiveHeartbeat(cluster, link, sender, header, message);
   if (!sender) return;
   switch (message.type) {
@@ -41,7 +42,7 @@ export function receive(cluster: Cluster, link: Link, { header, message }: Packe
 }
 
 /** The member that sent the packet, if it is known, updated with what any packet shows. */
-function noteSender({ topology, bus, clock, messenger }: Cluster, link: Link, header: Header): Member | undefined {
+function noteSender({ topology, bus, clock }: Cluster, link: Link, header: Header): Member | undefined {
   const sender = topology.find(header.senderId);
   if (!sender || sender === topology.myself || sender.handshake !== "done") return undefined;
   if (!link.member) bus.identify(link, sender);
@@ -49,12 +50,15 @@ function noteSender({ topology, bus, clock, messenger }: Cluster, link: Link, he
   sender.lastPacketMs = clock.nowMs();
   sender.replicationOffset = header.replicationOffset;
   topology.observeEpoch(header.currentEpoch);
-  if (!sender.takesExtensions && (header.packetFlags & PacketFlag.TakesExtensions) !== 0) {
-    sender.takesExtensions = true;
-    // The heartbeats so far have gone without this node's names and shard.
-    messenger.heartbeat(sender.outbound, "pong");
-  }
   return sender;
+}
+
+function noteExtensionSupport({ topology, messenger }: Cluster, link: Link, header: Header): void {
+  if (link.takesExtensions || (header.packetFlags & PacketFlag.TakesExtensions) === 0) return;
+  link.takesExtensions = true;
+  // The first ping went without extensions, from which Redis concludes that this node has no names.
+  if (link.direction === "to" && (topology.myself.hostname || topology.myself.humanName))
+    messenger.heartbeat(link, "pong");
 }
 
 function receiveHeartbeat(

@@ -14,7 +14,7 @@ describe("three masters", () => {
   let cluster: TestCluster;
   let [a, b, c] = [];
   beforeAll(async () => {
-    cluster = await startCluster(["rts", "rts", "rts"], [], { "cluster-node-timeout": 10_000 });
+    cluster = await startCluster(["rts", "rts", "rts"]);
     [a, b, c] = cluster.nodes;
   });
   afterAll(() => cluster[Symbol.asyncDispose]());

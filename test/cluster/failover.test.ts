@@ -12,7 +12,8 @@ test("a minority stops serving until an operator takes over, and a reset replica
   expect((await replica.call("SET", "bar", 2)).error).toStartWith("MOVED");
 
   await first.kill();
-  await waitFor(async () => (await second.call("GET", "foo"))?.error === "CLUSTERDOWN The cluster is down");
+  const isDown = async () => (await second.call("GET", "foo"))?.error === "CLUSTERDOWN The cluster is down";
+  await cluster.detectingFailures(() => waitFor(isDown));
   await second.call("CONFIG", "SET", "cluster-allow-reads-when-down", "yes");
   expect(await second.call("GET", "foo")).toBeNull();
   expect((await second.call("SET", "foo", 1)).error).toEndWith("only accepts read commands");

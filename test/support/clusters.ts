@@ -4,9 +4,13 @@ import { ErrorReply } from "./wire.ts";
 
 export const SLOT_COUNT = 16384;
 
+/** Long, so that a busy machine causes no failovers. `detectingFailures` shortens it. */
+const PATIENT_TIMEOUT_MS = 20_000;
+
 const DIRECTIVES = {
   "cluster-enabled": "yes",
-  "cluster-node-timeout": 1000,
+  "cluster-node-timeout": PATIENT_TIMEOUT_MS,
+  "cluster-ping-interval": 200,
   "repl-diskless-sync-delay": 0,
   "repl-ping-replica-period": 1,
 };
@@ -54,6 +58,15 @@ export class TestCluster {
       return descriptions.every((description) => description && description === descriptions[0]);
     };
     return waitFor(agree, { what: "the cluster to settle" });
+  }
+
+  /** Runs `action` with a short node timeout. */
+  async detectingFailures(action) {
+    const setTimeoutMs = (ms) =>
+      Promise.all(this.running.map((node) => node.call("CONFIG", "SET", "cluster-node-timeout", ms)));
+    await setTimeoutMs(1000);
+    await action();
+    await setTimeoutMs(PATIENT_TIMEOUT_MS);
   }
 
   /** Sends a command to `node`, and follows MOVED and ASK. */

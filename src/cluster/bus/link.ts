@@ -22,6 +22,8 @@ export class Link implements ConnectionHandler {
   readonly createdMs: number;
   /** For an accepted link, undefined until a known node speaks on it. */
   member: Member | undefined = undefined;
+  /** The peer has said so on this link. */
+  takesExtensions = false;
   /** The size of the packets that have not left yet. */
   unsentBytes = 0;
   #state: "dialling" | "open" | "closed";

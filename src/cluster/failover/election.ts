@@ -39,9 +39,9 @@ export class Election {
     this.advance();
   }
 
-  /** Another shard's replica has won this very epoch, so waiting for its votes is pointless. */
-  noteEpochTaken(epoch: bigint): void {
-    if (this.#state.name === "voting" && this.#state.epoch === epoch) this.reset();
+  /** Another shard's replica has won with this epoch. The votes for it will not come here, so try again at once. */
+  notePromotion(epoch: bigint): void {
+    if (this.#state.name === "voting" && this.#state.epoch <= epoch) this.reset();
   }
 
   /** Takes whatever step is due. */

@@ -5,13 +5,16 @@ import type { Member } from "../member.ts";
 /** In node timeouts. It gives the winner of one election time to be heard before its siblings get votes. */
 const VOTE_INTERVAL = 2;
 
-function findObjection({ topology, clock, nodeTimeoutMs }: Cluster, { master }: Member, request: Header) {
+function findObjection({ topology, clock, nodeTimeoutMs }: Cluster, candidate: Member, request: Header) {
+  const { master } = candidate;
   if (request.currentEpoch < topology.currentEpoch) return `its epoch is behind ${topology.currentEpoch}`;
   if (topology.lastVoteEpoch >= topology.currentEpoch) return `already voted for epoch ${topology.currentEpoch}`;
   if (!master) return "it is no replica of a known master";
   if ((request.packetFlags & PacketFlag.ForceVote) === 0) {
     if (master.standing !== "failed") return "its master is up";
-    if (clock.nowMs() - master.votedMs < VOTE_INTERVAL * nodeTimeoutMs) return "voted about this master a moment ago";
+    const { lastVote } = master;
+    const isRecent = lastVote && clock.nowMs() - lastVote.timeMs < VOTE_INTERVAL * nodeTimeoutMs;
+    if (isRecent && lastVote.candidate !== candidate) return "voted for another replica of its master a moment ago";
   }
   const isStale = (slot: number): boolean => (topology.defenderOf(slot)?.configEpoch ?? 0n) > request.configEpoch;
   const staleSlot = request.slots.toArray().find(isStale);
@@ -28,7 +31,7 @@ export function considerVote(cluster: Cluster, candidate: Member, request: Heade
     return;
   }
   topology.lastVoteEpoch = topology.currentEpoch;
-  candidate.leader.votedMs = clock.nowMs();
+  candidate.leader.lastVote = { candidate, timeMs: clock.nowMs() };
   // The vote waits on its link until this is on disk, or a restart could make this node vote again.
   topology.changed.emit("own");
   messenger.send([candidate], { type: "auth-ack" });
