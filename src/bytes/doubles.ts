@@ -1,8 +1,32 @@
+import { MAX_DOUBLE_LENGTH, writeDouble } from "./double-digits.ts";
+
 const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i;
 const HEXADECIMAL = /^([+-]?)0x(?=\.?[0-9a-f])([0-9a-f]*)\.?([0-9a-f]*)(?:p([+-]?\d+))?$/i;
 const INFINITY = /^[+-]?inf(?:inity)?$/i;
 /** Longer text is refused unread, which also bounds the patterns' work. */
 const MAX_LENGTH = 5 * 1024;
+
+const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+
+/**
+ * Plain decimals such as "-12.75", without making a string; NaN for all else. The digits and the power of ten are both
+ * exact doubles, so their quotient is rounded correctly.
+ */
+export function parsePlainDecimal(bytes: Uint8Array, start: number, length: number): number {
+  const end = start + length;
+  const first = bytes[start] === 0x2d ? start + 1 : start;
+  if (first >= end || length > POWERS_OF_TEN.length) return Number.NaN;
+  let digits = 0;
+  let decimals = 0;
+  for (let at = first; at < end; at++) {
+    const digit = bytes[at] - 0x30;
+    if (digit >= 0 && digit <= 9) digits = digits * 10 + digit;
+    else if (bytes[at] === 0x2e && decimals === 0 && at < end - 1) decimals = end - 1 - at;
+    else return Number.NaN;
+  }
+  if (digits > Number.MAX_SAFE_INTEGER) return Number.NaN;
+  return (first === start ? digits : -digits) / POWERS_OF_TEN[decimals];
+}
 
 /** What C's `strtod` makes of the whole text, or NaN. Out of range gives an infinity or zero. */
 export function parseDoubleLoosely(text: string): number {
@@ -22,14 +46,15 @@ export function parseDouble(text: string): number {
   return Number.isFinite(value) || INFINITY.test(text) ? value : Number.NaN;
 }
 
-/** The shortest text that reads back as `value`, laid out as Redis lays it out. */
+/** As Redis prints it. */
 export function formatDouble(value: number): string {
-  if (Number.isSafeInteger(value)) return Object.is(value, -0) ? "-0" : String(value);
-  if (!Number.isFinite(value)) return Number.isNaN(value) ? "nan" : value > 0 ? "inf" : "-inf";
-  const size = Math.abs(value);
-  if (size >= 1e-3 && size < 1e3) return String(value);
-  if (Number.isInteger(value) && size <= 2 ** 62) return BigInt(value).toString();
-  const scientific = size.toExponential();
+  const bytes = Buffer.allocUnsafe(MAX_DOUBLE_LENGTH);
+  return bytes.toString("latin1", 0, writeDouble(bytes, 0, value));
+}
+
+/** The same for a finite value, with no exception for integers: one that ends in eight zeros gets an exponent. */
+export function formatShortest(value: number): string {
+  const scientific = Math.abs(value).toExponential();
   const [mantissa, exponentText] = scientific.split("e");
   const digits = mantissa.replace(".", "");
   const exponent = Number(exponentText);

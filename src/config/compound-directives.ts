@@ -18,6 +18,7 @@ function isEmpty(words: readonly string[]): boolean {
 
 /** A leading "-" makes an address optional. */
 export const bindAddresses: Directive<readonly string[]> = {
+  accepts: "addresses; a leading - makes one optional",
   initial: ["*", "-::*"],
   multiWord: true,
   parse(words) {
@@ -33,12 +34,14 @@ export interface SavePoint {
 }
 
 export const savePoints: Directive<readonly SavePoint[]> = {
+  accepts: "pairs of seconds and changes",
   initial: [
     { seconds: 3600, changes: 1 },
     { seconds: 300, changes: 100 },
     { seconds: 60, changes: 10000 },
   ],
   multiWord: true,
+  wordsPerLine: 2,
   parse(words) {
     if (isEmpty(words)) return [];
     const read = (at: number, min: number): number =>
@@ -59,12 +62,14 @@ export interface OutputLimit {
 }
 
 export const outputLimits: Directive<Readonly<Record<"normal" | "slave" | "pubsub", OutputLimit>>> = {
+  accepts: "class, hard limit, soft limit, seconds",
   initial: {
     normal: { hardBytes: 0, softBytes: 0, softSeconds: 0 },
     slave: { hardBytes: 256 << 20, softBytes: 64 << 20, softSeconds: 60 },
     pubsub: { hardBytes: 32 << 20, softBytes: 8 << 20, softSeconds: 60 },
   },
   multiWord: true,
+  wordsPerLine: 4,
   parse(words, current) {
     if (words.length % 4 !== 0) throw new InvalidValue("Wrong number of arguments in buffer limit configuration.");
     const malformed = "Error in hard, soft or soft_seconds setting in buffer limit configuration.";
@@ -113,6 +118,7 @@ const EVENT_LETTERS: Readonly<Record<string, number>> = {
 };
 
 export const keyspaceEvents: Directive<number> = {
+  accepts: "letters of Ag$lshzxeKEtmdn",
   initial: 0,
   parse([letters]) {
     if (![...letters].every((letter) => letter in EVENT_LETTERS)) {
@@ -133,6 +139,7 @@ export const keyspaceEvents: Directive<number> = {
 };
 
 export const percentiles: Directive<readonly number[]> = {
+  accepts: "numbers, 0 to 100",
   initial: [50, 99, 99.9],
   multiWord: true,
   parse(words) {
@@ -147,6 +154,7 @@ export const percentiles: Directive<readonly number[]> = {
 };
 
 export const masterAddress: Directive<{ readonly host: string; readonly port: number } | undefined> = {
+  accepts: "host and port",
   initial: undefined,
   multiWord: true,
   immutable: true,
@@ -161,6 +169,7 @@ export const masterAddress: Directive<{ readonly host: string; readonly port: nu
 
 /** A percentage of `maxmemory` is held as a negative number. */
 export const bytesOrPercentage: Directive<number> = {
+  accepts: "bytes, or a percentage of maxmemory",
   initial: 0,
   parse([word]) {
     if (parseBytes(word) !== undefined) return unsignedSize(0).parse([word], 0);
@@ -171,6 +180,7 @@ export const bytesOrPercentage: Directive<number> = {
 };
 
 export const octalPermissions: Directive<number> = {
+  accepts: "octal permissions",
   initial: 0,
   immutable: true,
   parse([word]) {
@@ -185,11 +195,13 @@ export const octalPermissions: Directive<number> = {
 const SHUTDOWN_OPTIONS = ["default", "save", "nosave", "now", "force"] as const;
 
 export const shutdownOptions: Directive<readonly (typeof SHUTDOWN_OPTIONS)[number][]> = {
+  accepts: "any of default, save, nosave, now, force",
   initial: [],
   multiWord: true,
   parse(words) {
-    if (words.length === 0) throw new InvalidValue("wrong number of arguments");
-    const given = words.map((word) => choice("default", SHUTDOWN_OPTIONS).parse([word], "default"));
+    const given = (isEmpty(words) ? [""] : words).map((word) =>
+      choice("default", SHUTDOWN_OPTIONS).parse([word], "default"),
+    );
     if (given.includes("save") && given.includes("nosave")) {
       throw new InvalidValue("shutdown options SAVE and NOSAVE can't be used simultaneously");
     }
@@ -199,6 +211,7 @@ export const shutdownOptions: Directive<readonly (typeof SHUTDOWN_OPTIONS)[numbe
 };
 
 export const oomScores: Directive<readonly number[]> = {
+  accepts: "three numbers",
   initial: [0, 200, 800],
   multiWord: true,
   parse(words) {

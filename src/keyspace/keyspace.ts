@@ -3,7 +3,7 @@ import { keySlot, SLOT_COUNT } from "../bytes/key-slot.ts";
 import { Hasher } from "../bytes/siphash.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { Random } from "../platform/random.ts";
-import { Args, HASH, LENGTH, NOT_LOCATED, SLOT, SPAN_WORDS, START } from "../resp/args.ts";
+import { Args, HASH, HINT, LENGTH, NOT_LOCATED, SLOT, SPAN_WORDS, START } from "../resp/args.ts";
 import { Arena } from "../structures/arena.ts";
 import { HashIndex } from "../structures/hash-index.ts";
 import { AccessClock } from "./access-clock.ts";
@@ -11,10 +11,16 @@ import { Database } from "./database.ts";
 import { Dataset } from "./dataset.ts";
 import { Type } from "./encoding.ts";
 import type { KeyObserver } from "./events.ts";
+import { FieldExpiry } from "./field-expiry.ts";
 import { Reclaimer } from "./reclaimer.ts";
-import { type KeyRecord, NO_EXPIRY, Records } from "./records.ts";
+import { type KeyRecord, MISSING, NO_EXPIRY, Records } from "./records.ts";
 import type { KeyspaceSettings } from "./settings.ts";
 import type { Snapshot } from "./snapshot.ts";
+import { Hashes } from "./values/hashes.ts";
+import { Lists } from "./values/lists.ts";
+import { Sets } from "./values/sets.ts";
+import { SortedSets } from "./values/sorted-sets.ts";
+import { Streams } from "./values/streams.ts";
 import { Strings } from "./values/strings.ts";
 import { finish, type Steps, type ValueType } from "./values/value-type.ts";
 
@@ -22,6 +28,7 @@ export class KeyspaceStats {
   hits = 0;
   misses = 0;
   expiredKeys = 0;
+  expiredFields = 0;
   evictedKeys = 0;
 }
 
@@ -35,7 +42,13 @@ export class Keyspace {
   readonly records: Records;
   readonly access: AccessClock;
   readonly reclaimer: Reclaimer;
+  readonly lists: Lists;
+  readonly sets: Sets;
+  readonly hashes: Hashes;
+  readonly fieldExpiry = new FieldExpiry(this);
   readonly strings: Strings;
+  readonly sortedSets: SortedSets;
+  readonly streams: Streams;
   readonly databases: readonly Database[];
   readonly isClustered: boolean;
   /** Room to format a number in. Whoever writes it uses it at once. */
@@ -56,6 +69,9 @@ export class Keyspace {
   /** The snapshot mark of new records, and how many different marks records may bear. */
   mark = 0;
   marksInUse = 1;
+  /** Where the lookahead took its hints from, and `index.removals` at the time. They hold while both are the same. */
+  hintedData: Dataset | undefined = undefined;
+  hintedAtRemovals = 0;
   readonly #valueTypes: ValueType[] = [];
   readonly #recordKey = new Args();
 
@@ -69,7 +85,12 @@ export class Keyspace {
     this.records = new Records(this.arena);
     this.access = new AccessClock(this.records, settings, platform.random);
     this.reclaimer = new Reclaimer(platform.clock);
+    this.lists = this.#define(Type.List, new Lists(this));
+    this.sets = this.#define(Type.Set, new Sets(this));
+    this.hashes = this.#define(Type.Hash, new Hashes(this));
     this.strings = this.#define(Type.String, new Strings(this.arena, this.records));
+    this.sortedSets = this.#define(Type.SortedSet, new SortedSets(this));
+    this.streams = this.#define(Type.Stream, new Streams(this.arena, this.records));
     this.databases = Array.from(
       { length: this.isClustered ? 1 : settings.databases },
       (_, id) => new Database(this, id),
@@ -114,6 +135,7 @@ export class Keyspace {
     const spans = args.spans;
     const at = args.base + index * SPAN_WORDS;
     if (spans[at + SLOT] === NOT_LOCATED) {
+      spans[at + HINT] = MISSING;
       spans[at + HASH] = this.hasher.hash(args.block, spans[at + START], spans[at + LENGTH]);
       spans[at + SLOT] = this.isClustered ? keySlot(args.block.bytes, spans[at + START], spans[at + LENGTH]) : 0;
     }
@@ -188,6 +210,7 @@ export class Keyspace {
       if (steps) largeValues.push(steps);
     });
     for (const steps of largeValues) yield* steps;
-    yield* data.expiries.tables.destroyInSteps(() => {});
+    yield* data.expiries.tables.destroyInSteps();
+    yield* data.fieldExpiries.tables.destroyInSteps();
   }
 }

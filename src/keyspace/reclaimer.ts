@@ -1,15 +1,24 @@
 import type { Clock } from "../platform/clock.ts";
+import type { Arena } from "../structures/arena.ts";
 import { finish, type Steps } from "./values/value-type.ts";
 
 const SLICE_MS = 1;
+/** How much free memory goes back to the system at a time, and how much is kept for reuse. */
+const TRIM_STEP_BYTES = 2 * 1024 * 1024;
+const SPARE_BYTES = 2 * 1024 * 1024;
+
+function* trimInSteps(arena: Arena, bytes: number): Steps {
+  for (let left = bytes; left > 0; left -= TRIM_STEP_BYTES) yield arena.trim(Math.min(left, TRIM_STEP_BYTES));
+}
 
 /** Frees large values and flushed databases in slices, between clients' turns. */
 export class Reclaimer {
   pendingObjects = 0;
   freedObjects = 0;
   readonly #clock: Clock;
-  readonly #jobs: { readonly steps: Steps; readonly objects: number }[] = [];
+  readonly #jobs: { readonly steps: Steps; readonly objects: number; onDone?(): void }[] = [];
   #isScheduled = false;
+  #dirtyBytesBefore = 0;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -19,6 +28,32 @@ export class Reclaimer {
     this.#jobs.push({ steps, objects });
     this.pendingObjects += objects;
     this.#schedule();
+  }
+
+  /** Calls back once all that is pending now has been freed. Something must be. */
+  afterPending(task: () => void): void {
+    // The oldest job finishes last.
+    const [oldest] = this.#jobs;
+    const earlier = oldest.onDone;
+    oldest.onDone = () => {
+      earlier?.();
+      task();
+    };
+  }
+
+  /** Gives the arena's free pages back to the system. Memory that is freed and soon used again is left alone. */
+  trim(arena: Arena): void {
+    const dirtyBytes = arena.dirtyBytes;
+    const idleBytes = Math.min(dirtyBytes, this.#dirtyBytesBefore) - SPARE_BYTES;
+    this.#dirtyBytesBefore = dirtyBytes;
+    if (idleBytes > 0 && this.#jobs.length === 0) this.add(trimInSteps(arena, idleBytes), 0);
+  }
+
+  /** Frees a little. Returns false if there was nothing to free. */
+  step(): boolean {
+    if (this.#jobs.length === 0) return false;
+    if (this.#jobs[this.#jobs.length - 1].steps.next().done) this.#complete();
+    return true;
   }
 
   /** For when the memory is needed now. */
@@ -35,9 +70,10 @@ export class Reclaimer {
   }
 
   #complete(): void {
-    const objects = this.#jobs.pop()?.objects ?? 0;
+    const { objects = 0, onDone } = this.#jobs.pop() ?? {};
     this.pendingObjects -= objects;
     this.freedObjects += objects;
+    onDone?.();
   }
 
   #schedule(): void {
@@ -46,9 +82,7 @@ export class Reclaimer {
     this.#clock.nextTurn(() => {
       this.#isScheduled = false;
       const deadlineMs = this.#clock.monotonicMs() + SLICE_MS;
-      while (this.#jobs.length > 0 && this.#clock.monotonicMs() < deadlineMs) {
-        if (this.#jobs[this.#jobs.length - 1].steps.next().done) this.#complete();
-      }
+      while (this.#clock.monotonicMs() < deadlineMs && this.step());
       this.#schedule();
     });
   }

@@ -17,13 +17,33 @@ const FLAG_LETTERS: readonly (readonly [number, string])[] = [
   [ClientFlag.NoTouch, "T"],
 ];
 
+/** About what a connection's own objects take on the JavaScript heap. */
+const CONNECTION_BYTES = 640;
+/** A reply this small only borrows a block from the pool until the round ends. */
+const BORROWED_REPLY_BYTES = 4096;
+
 /** A client's line in CLIENT LIST and in the log. */
 export class ClientReport {
   readonly #contributors: ((client: Client, fields: ClientFields) => void)[] = [];
+  readonly #memorySources: ((client: Client) => number)[] = [];
 
   /** Lets a feature overwrite the fields that it knows about, such as `sub`, `multi` or `user`. */
   add(contributor: (client: Client, fields: ClientFields) => void): void {
     this.#contributors.push(contributor);
+  }
+
+  /** Lets a feature declare what it holds for a client, such as the names of its subscriptions. It must be cheap. */
+  addMemory(bytesOf: (client: Client) => number): void {
+    this.#memorySources.push(bytesOf);
+  }
+
+  memoryBytes(client: Client): number {
+    const { session, reply } = client;
+    const replyBytes = reply.end > BORROWED_REPLY_BYTES ? reply.end : 0;
+    // A large buffer's pages cost nothing until they are written to.
+    let bytes = CONNECTION_BYTES + replyBytes + (session ? session.queryEnd + session.heldBytes : 0);
+    for (const bytesOf of this.#memorySources) bytes += bytesOf(client);
+    return bytes;
   }
 
   fields(client: Client): ClientFields {
@@ -46,7 +66,7 @@ export class ClientReport {
       ssub: 0,
       multi: -1,
       watch: 0,
-      qbuf: session?.queryBytes ?? 0,
+      qbuf: session?.queryBytes || (client === server.dispatcher.current ? client.args.encodedLength : 0),
       "qbuf-free": queryCapacity - (session?.queryEnd ?? 0),
       "argv-mem": client.wait || client === server.dispatcher.current ? client.args.totalLength() : 0,
       "multi-mem": session?.heldBytes ?? 0,
@@ -55,7 +75,7 @@ export class ClientReport {
       obl: 0,
       oll: reply.length > 0 ? 1 : 0,
       omem: reply.length,
-      "tot-mem": queryCapacity + reply.capacity + (session?.heldBytes ?? 0),
+      "tot-mem": this.memoryBytes(client),
       events: reply.length > 0 ? "rw" : "r",
       cmd: client.command.name,
       user: "default",
@@ -70,8 +90,8 @@ export class ClientReport {
     return fields;
   }
 
-  line(client: Client): string {
-    return Object.entries(this.fields(client))
+  line(client: Client, overrides?: ClientFields): string {
+    return Object.entries({ ...this.fields(client), ...overrides })
       .map(([name, value]) => `${name}=${value}`)
       .join(" ");
   }

@@ -8,6 +8,8 @@ import type { KeyRecord } from "../keyspace/records.ts";
 import type { Timer } from "../platform/clock.ts";
 import type { Platform } from "../platform/platform.ts";
 import { randomHex } from "../platform/random.ts";
+import type { Element } from "../structures/element.ts";
+import { Acl } from "./acl/acl.ts";
 import { Blocking } from "./blocking.ts";
 import { Clients } from "./clients.ts";
 import { CommandTable } from "./command-table.ts";
@@ -18,16 +20,17 @@ import { Hooks } from "./hooks.ts";
 import { Info } from "./info.ts";
 import { Listeners } from "./listeners.ts";
 import { Log } from "./log.ts";
+import { MemoryUse } from "./memory/memory-use.ts";
+import { Pause } from "./pause.ts";
 import { Pipeline } from "./pipeline.ts";
 import { Propagation, TO_ALL } from "./propagation.ts";
+import { PubSub } from "./pubsub/pubsub.ts";
 import { Shutdown } from "./shutdown.ts";
 import { Stats } from "./stats.ts";
+import { TlsFiles } from "./tls-files.ts";
 import { Transactions } from "./transactions.ts";
 
 const MAX_HZ = 500;
-/** How much free memory a tick gives back to the system, and how much it leaves for reuse. */
-const TRIM_BYTES = 16 * 1024 * 1024;
-const SPARE_BYTES = 2 * 1024 * 1024;
 
 /** The parts that every node has. Features hold it and attach to it; it knows none of them. */
 export class Server {
@@ -43,6 +46,7 @@ export class Server {
   readonly commands = new CommandTable();
   readonly info = new Info();
   readonly debug = new DebugActions();
+  readonly memory = new MemoryUse(this);
   readonly pool = new BlockPool();
   readonly propagation = new Propagation(this.pool);
   readonly keyspace: Keyspace;
@@ -52,6 +56,10 @@ export class Server {
   readonly clients: Clients;
   readonly blocking: Blocking;
   readonly transactions: Transactions;
+  readonly tls: TlsFiles;
+  readonly pubsub: PubSub;
+  readonly pause: Pause;
+  readonly acl: Acl;
   readonly listeners: Listeners;
   readonly shutdown: Shutdown;
   stats = new Stats();
@@ -75,12 +83,18 @@ export class Server {
     this.log = new Log(platform, this.settings);
     this.keyspace = new Keyspace(platform, this.settings);
     this.keyspace.onDrop = (db, record, lazily) => this.#passOnDeletion(db, record, lazily);
+    this.keyspace.fieldExpiry.onDrop = (db, record, name) => this.#passOnFieldDeletion(db, record, name);
     this.activeExpiry = new ActiveExpiry(this.keyspace, platform.clock, () => this.isQuiet);
+    this.activeExpiry.onSlice = (spentMs) => this.hooks.latency.emit("expire-cycle", spentMs);
     this.dispatcher = new Dispatcher(this);
     this.pipeline = new Pipeline(this);
     this.clients = new Clients(this);
     this.blocking = new Blocking(this);
     this.transactions = new Transactions(this);
+    this.tls = new TlsFiles(platform, config);
+    this.pubsub = new PubSub(this);
+    this.pause = new Pause(this);
+    this.acl = new Acl(this);
     this.listeners = new Listeners(this);
     this.shutdown = new Shutdown(this);
     ({ promise: this.stopped, resolve: this.#reportStopped } = Promise.withResolvers<number>());
@@ -117,10 +131,9 @@ export class Server {
   }
 
   #tick(): void {
-    const { arena } = this.keyspace;
     if (this.isQuiet) this.keyspace.setTime(this.platform.clock.nowMs());
     this.activeExpiry.tick();
-    if (arena.dirtyBytes > SPARE_BYTES) arena.trim(Math.min(arena.dirtyBytes - SPARE_BYTES, TRIM_BYTES));
+    this.keyspace.reclaimer.trim(this.keyspace.arena);
     if (++this.#ticks % this.hz === 0) this.pool.trim();
     this.hooks.tick.emit();
   }
@@ -129,6 +142,17 @@ export class Server {
     const writer = this.propagation.begin(db.id, TO_ALL);
     if (!writer) return;
     this.keyspace.records.writeKey(record, writer.array(2).text(lazily ? "UNLINK" : "DEL"));
+    this.#commitOutsideCommand();
+  }
+
+  #passOnFieldDeletion(db: Database, record: KeyRecord, name: Element): void {
+    const writer = this.propagation.begin(db.id, TO_ALL);
+    if (!writer) return;
+    name.writeTo(this.keyspace.records.writeKey(record, writer.array(3).text("HDEL")));
+    this.#commitOutsideCommand();
+  }
+
+  #commitOutsideCommand(): void {
     if (this.dispatcher.isRunning) return;
     this.propagation.commit(false);
     this.clients.scheduleRound();

@@ -1,5 +1,5 @@
 import { spawn } from "node:child_process";
-import { writeSync } from "node:fs";
+import { readFileSync, writeSync } from "node:fs";
 import os from "node:os";
 import process from "node:process";
 import type { Child, ChildExit, Process, SpawnOptions } from "../process.ts";
@@ -14,7 +14,9 @@ function spawnChild([program, ...args]: readonly string[], options: SpawnOptions
   return { pid: child.pid ?? -1, exited, kill: (signal) => void child.kill(signal) };
 }
 
-export function createProcess(runtime: Pick<Process, "runtime" | "selfCommand" | "raiseFileLimit">): Process {
+export function createProcess(
+  runtime: Pick<Process, "runtime" | "selfCommand" | "raiseFileLimit" | "sendDatagram">,
+): Process {
   return {
     ...runtime,
     pid: process.pid,
@@ -26,6 +28,7 @@ export function createProcess(runtime: Pick<Process, "runtime" | "selfCommand" |
       const { user, system } = process.cpuUsage();
       return { user: user / 1e6, system: system / 1e6 };
     },
+    readInput: () => readFileSync(0),
     writeOutput(bytes) {
       try {
         writeSync(1, bytes);

@@ -1,16 +1,39 @@
 import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import { ClientFlag } from "../client.ts";
-import { ADMIN, command, LOADING, NO_SCRIPT, STALE } from "../command.ts";
+import { ADMIN, type CommandSpec, command, LOADING, NO_SCRIPT, STALE } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
+import { killClients, listClients } from "./client-filters.ts";
+import { ON_ALL_NODES } from "./tips.ts";
 
 export const CLIENT_FLAGS = NO_SCRIPT | LOADING | STALE;
-const ON_ALL_NODES = "request_policy:all_nodes response_policy:all_succeeded";
 
 /** CLIENT LIST separates its fields with spaces, and its clients with newlines. */
 export function checkClientName(name: string, what = "Client names"): string {
   if (/^[!-~]*$/.test(name)) return name;
   throw new ReplyError(`ERR ${what} cannot contain spaces, newlines or special characters.`);
 }
+
+function flagSwitch(name: string, clientFlag: number, extraFlags: number, summary: string): CommandSpec {
+  return {
+    name: `client|${name}`,
+    arity: 3,
+    flags: CLIENT_FLAGS | extraFlags,
+    syntax: "ON|OFF",
+    summary,
+    run({ client, args, reply }) {
+      if (!args.is(2, "on") && !args.is(2, "off")) throw SYNTAX_ERROR;
+      client.setFlag(clientFlag, args.is(2, "on"));
+      reply.ok();
+    },
+  };
+}
+
+export const noTouchCommand = flagSwitch(
+  "no-touch",
+  ClientFlag.NoTouch,
+  0,
+  "Stops the connection's commands from counting as uses of keys.",
+);
 
 export const clientCommands = [
   command({ name: "client", arity: -2, flags: 0, summary: "Inspects and controls connections." }),
@@ -67,11 +90,21 @@ export const clientCommands = [
     arity: -2,
     flags: CLIENT_FLAGS | ADMIN,
     tips: "nondeterministic_output",
+    syntax: "[TYPE NORMAL|MASTER|REPLICA|PUBSUB] [ID client-id [client-id ...]]",
     summary: "Describes the open connections.",
-    run({ server: { clients }, reply }) {
-      reply.verbatim([...clients.byId.values()].map((client) => `${clients.describe(client)}\n`).join(""));
-    },
+    run: listClients,
   }),
+  command({
+    name: "client|kill",
+    arity: -3,
+    flags: CLIENT_FLAGS | ADMIN,
+    syntax:
+      "[ip:port] [ID client-id] [TYPE NORMAL|MASTER|REPLICA|PUBSUB] [USER username] [ADDR ip:port] [LADDR ip:port] " +
+      "[SKIPME YES|NO] [MAXAGE seconds]",
+    summary: "Closes the connections that match every filter.",
+    run: killClients,
+  }),
+  flagSwitch("no-evict", ClientFlag.NoEvict, ADMIN, "Exempts the connection from maxmemory-clients."),
   command({
     name: "client|reply",
     arity: 3,
@@ -80,7 +113,8 @@ export const clientCommands = [
     summary: "Turns replies on or off, or skips the next one.",
     run({ client, args, reply }) {
       if (args.is(2, "skip")) client.flags |= ClientFlag.SkipNextReply;
-      else if (args.is(2, "on") || args.is(2, "off")) client.setFlag(ClientFlag.Silent, args.is(2, "off"));
+      else if (args.is(2, "off")) client.flags |= ClientFlag.Silent;
+      else if (args.is(2, "on")) client.flags &= ~(ClientFlag.Silent | ClientFlag.Muted);
       else throw SYNTAX_ERROR;
       if (args.is(2, "on")) reply.ok();
     },
