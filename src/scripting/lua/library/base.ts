@@ -77,7 +77,8 @@ function setmetatable(target: Argument, metatable: Argument): Value {
 
 function rawset(target: Argument, keyArgument: Argument, valueArgument: Argument): Value {
   const table = checkTable(target, 1);
-  const [key, value] = [checkAny(keyArgument, 2), checkAny(valueArgument, 3)];
+  const key = checkAny(keyArgument, 2);
+  const value = checkAny(valueArgument, 3);
   const problem = keyProblem(key);
   writable(table);
   if (problem !== undefined) throw bareFault(problem);

@@ -1,0 +1,32 @@
+import type { Client } from "../server/client.ts";
+
+export const NO_SLOT = -1;
+
+/** What the server needs to know of a script or a function to run it. */
+export interface Runnable {
+  readonly kind: "script" | "function";
+  /** A script's is its SHA-1. */
+  readonly name: string;
+  /** Of ScriptFlag. */
+  readonly flags: number;
+}
+
+/** One call of a script or a function, while it lasts. */
+export class Run {
+  readonly caller: Client;
+  readonly target: Runnable;
+  readonly isReadOnly: boolean;
+  /** It has run a write command, so it can no longer be refused or killed without leaving half its work behind. */
+  hasWritten = false;
+  isKilled = false;
+  /** The cluster slot of its keys. */
+  slot = NO_SLOT;
+  /** On the monotonic clock. Set at the first checkpoint, so that a short script reads no clock. */
+  startMs = 0;
+
+  constructor(caller: Client, target: Runnable, isReadOnly: boolean) {
+    this.caller = caller;
+    this.target = target;
+    this.isReadOnly = isReadOnly;
+  }
+}
