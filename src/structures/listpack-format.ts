@@ -105,7 +105,7 @@ export function entryBytes(element: Element): number {
   return size + backLengthBytes(size);
 }
 
-function writeIntegerEntry({ bytes, view }: Block, at: number, value: Int64): number {
+export function writeIntegerEntry({ bytes, view }: Block, at: number, value: Int64): number {
   const size = integerHeadBytes(value);
   const small = size < 9 ? (value as number) : 0;
   if (size === 1) {

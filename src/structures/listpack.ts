@@ -207,6 +207,11 @@ export class Listpacks {
     return changed;
   }
 
+  /** Takes in `entries` that the caller has written over the old end, within the allocation, and up to `end`. */
+  extendTo(pack: Handle, end: Position, entries: number): void {
+    this.#setHeader(pack, end + 1, this.#declaredCount(pack) + entries);
+  }
+
   /** Puts a gap of `newBytes` in place of the bytes between two positions. */
   #splice(pack: Handle, from: Position, to: Position, newBytes: number, addedEntries: number): Handle {
     if (newBytes === to - from && addedEntries === 0) return pack;

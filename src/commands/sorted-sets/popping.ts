@@ -8,6 +8,7 @@ import type { Client } from "../../server/client.ts";
 import { BLOCKING, type CommandSpec, command, FAST, WRITE } from "../../server/command.ts";
 import { ACCESS, countedKeys, DELETE, key, keyRange, RW } from "../../server/key-spec.ts";
 import { type Direction, DOWNWARDS, type ScoredVisitor, UPWARDS } from "../../structures/sorted-set/form.ts";
+import { parseMultiPop } from "../multi-pop.ts";
 import { beginMembers, writeMemberAndScore, writePair } from "./replies.ts";
 
 const POPPED = RW | ACCESS | DELETE;
@@ -93,15 +94,10 @@ function blockingPopCommand(end: End): CommandSpec {
 
 function popMany(client: Client, countIndex: number): void {
   const { db, args, reply } = client;
-  const keyCount = args.integerBetween(countIndex, 1, undefined, "ERR numkeys should be greater than 0");
-  const endIndex = countIndex + keyCount + 1;
-  if (!args.is(endIndex, "min") && !args.is(endIndex, "max")) throw SYNTAX_ERROR;
-  const end = args.is(endIndex, "min") ? MIN : MAX;
-  const hasCount = args.is(endIndex + 1, "count") && endIndex + 2 < args.count;
-  const wanted = hasCount ? args.integerBetween(endIndex + 2, 1, undefined, "ERR count should be greater than 0") : 1;
-  if (args.count > endIndex + (hasCount ? 3 : 1)) throw SYNTAX_ERROR;
+  const { firstKey, keyCount, isFirstEnd, count: wanted } = parseMultiPop(args, countIndex, "min", "max");
+  const end = isFirstEnd ? MIN : MAX;
   const timeoutMs = countIndex === 2 ? parseTimeoutMs(client, 1, "seconds") : undefined;
-  takeFromFirst(client, countIndex + 1, keyCount, timeoutMs, (index, record) => {
+  takeFromFirst(client, firstKey, keyCount, timeoutMs, (index, record) => {
     const count = Math.min(wanted, db.keyspace.sortedSets.length(record));
     reply.array(2).arg(args, index).array(count);
     pop(client, record, end, count, writePair);

@@ -1,12 +1,12 @@
-import { INT64_MAX } from "../../bytes/integers.ts";
 import { Type } from "../../keyspace/encoding.ts";
 import { type KeyRecord, MISSING } from "../../keyspace/records.ts";
-import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
+import { randomBelow } from "../../platform/random.ts";
 import type { Writer } from "../../resp/writer.ts";
 import type { Client } from "../../server/client.ts";
 import { command, READONLY } from "../../server/command.ts";
 import { ACCESS, key, RO } from "../../server/key-spec.ts";
 import { DOWNWARDS, type Scored, type ScoredVisitor, UPWARDS } from "../../structures/sorted-set/form.ts";
+import { parseSampleCount } from "../sampling.ts";
 import { beginMembers, writeMember } from "./replies.ts";
 
 /** Choosing ranks is quicker than a pass over the set when no more than this share of it is wanted. */
@@ -16,7 +16,7 @@ function writeWithRepeats({ db, reply }: Client, record: KeyRecord, count: numbe
   const { sortedSets, random } = db.keyspace;
   const length = sortedSets.length(record);
   for (let left = count; left > 0 && !reply.isAbandoned; left--) {
-    sortedSets.walk(record, Math.floor(random.fraction() * length), 1, UPWARDS, write, reply);
+    sortedSets.walk(record, randomBelow(random, length), 1, UPWARDS, write, reply);
   }
 }
 
@@ -25,7 +25,7 @@ function writeDistinct({ db, reply }: Client, record: KeyRecord, count: number, 
   const length = sortedSets.length(record);
   if (count <= length * FEW) {
     const ranks = new Set<number>();
-    while (ranks.size < count) ranks.add(Math.floor(random.fraction() * length));
+    while (ranks.size < count) ranks.add(randomBelow(random, length));
     for (const rank of ranks) sortedSets.walk(record, rank, 1, UPWARDS, write, reply);
     return;
   }
@@ -48,10 +48,8 @@ export const samplingCommand = command({
   syntax: "key [count [WITHSCORES]]",
   summary: "Random members of a sorted set. With a negative count they may repeat.",
   run({ client, db, args, reply }) {
-    const wanted = args.count > 2 ? args.integerBetween(2, -INT64_MAX) : undefined;
-    const withScores = args.count === 4 && args.is(3, "withscores");
-    if (args.count > 3 && !withScores) throw SYNTAX_ERROR;
-    if (withScores && Math.abs(wanted ?? 0) > INT64_MAX / 2n) throw new ReplyError("ERR value is out of range");
+    const wanted = args.count > 2 ? parseSampleCount(args, "withscores") : undefined;
+    const withScores = args.count > 3;
     const record = db.read(args, 1, Type.SortedSet);
     if (record === MISSING) return void (wanted === undefined ? reply.nil() : reply.array(0));
     if (wanted === undefined) return writeWithRepeats(client, record, 1, writeMember);

@@ -1,4 +1,4 @@
-import { type Int64, UINT64_MAX } from "../../bytes/integers.ts";
+import type { Int64 } from "../../bytes/integers.ts";
 import { Type } from "../../keyspace/encoding.ts";
 import { EventClass } from "../../keyspace/events.ts";
 import { MISSING } from "../../keyspace/records.ts";
@@ -111,7 +111,7 @@ function passOnExactly(client: Client, stream: Stream, options: Options, id?: St
 }
 
 function chooseId({ id, idMs }: Options, last: StreamId, nowMs: number): StreamId {
-  if (last.ms === UINT64_MAX && compareIds(last, MAX_ID) === 0) {
+  if (typeof last.ms === "bigint" && compareIds(last, MAX_ID) === 0) {
     throw new ReplyError("ERR The stream has exhausted the last possible ID, unable to add more items");
   }
   const ms = idMs ?? (typeof last.ms === "bigint" ? last.ms : Math.max(nowMs, last.ms));

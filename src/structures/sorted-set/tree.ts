@@ -19,9 +19,15 @@ const SCORE = 0;
 const SCORE_BYTES = 8;
 
 const FREE_STEP_MEMBERS = 4096;
+/** A smaller set is likely to be in the processor's cache. */
+const CACHED_MEMBERS = 16_384;
+const WARMED_MEMBERS = 16;
 
 /** Large sorted sets: a hash table finds a member's score, and a ranked tree keeps the order. */
 export class TreeSortedSets implements SortedSetForm {
+  /** Where `#warm` puts the words that it loads, so that the compiler cannot drop the loads. */
+  sink = 0;
+  readonly #warming = new Int32Array(WARMED_MEMBERS);
   readonly #arena: Arena;
   readonly #index: HashIndex;
   readonly #members: MemberTables;
@@ -124,6 +130,10 @@ export class TreeSortedSets implements SortedSetForm {
 
   removeRange(set: Handle, rank: number, count: number): Handle {
     this.#trees.removeRange(this.#tree(set), rank, count, this.#dropMember, this.#table(set));
+    const size = this.size(set);
+    if (count === 1 && size > CACHED_MEMBERS && size % WARMED_MEMBERS === 0) {
+      this.#warm(set, Math.min(rank, size - WARMED_MEMBERS));
+    }
     return set;
   }
 
@@ -181,6 +191,20 @@ export class TreeSortedSets implements SortedSetForm {
       yield;
     }
     this.#freeOrder(set);
+  }
+
+  /**
+   * A pop misses the cache twice, on the member and on its table slot. More pops tend to follow, so this loads what
+   * they will need a link at a time, and the misses overlap.
+   */
+  #warm(set: Handle, rank: number): void {
+    const links = this.#warming;
+    let sink = 0;
+    for (let i = 0; i < WARMED_MEMBERS; i++) links[i] = this.#trees.at(this.#tree(set), rank + i);
+    for (let i = 0; i < WARMED_MEMBERS; i++) sink ^= this.#arena.words(links[i])[wordOf(links[i])];
+    for (let i = 0; i < WARMED_MEMBERS; i++) links[i] = this.#index.home(this.#table(set), this.#hashOf(links[i]));
+    for (let i = 0; i < WARMED_MEMBERS; i++) sink ^= this.#index.value(links[i]);
+    this.sink = sink;
   }
 
   #freeOrder(set: Handle): void {

@@ -3,6 +3,7 @@ import type { Arena } from "../arena.ts";
 import { Element, type ElementSink, type Spans } from "../element.ts";
 import { type Handle, offsetOf } from "../handle.ts";
 import { FIRST_ENTRY, Listpacks, type Position } from "../listpack.ts";
+import { writeEntry, writeIntegerEntry } from "../listpack-format.ts";
 import { addDelta, deltaOf, type StreamId } from "./id.ts";
 
 /*
@@ -65,16 +66,18 @@ export class StreamNodes {
     const listpacks = this.listpacks;
     const length = listpacks.byteLength(old);
     const neededBytes = length + bytes + (count + ID_ELEMENTS + 3) * ELEMENT_OVERHEAD_BYTES;
-    let node = neededBytes > this.#arena.capacity(old) ? this.#arena.resize(old, neededBytes, length) : old;
+    const node = neededBytes > this.#arena.capacity(old) ? this.#arena.resize(old, neededBytes, length) : old;
+    const block = this.#arena.block(node);
     const isSame = this.#hasSameFields(node, fields);
-    node = this.#appendInteger(node, isSame ? SAME_FIELDS : 0);
-    node = this.#appendInteger(node, deltaOf(id.ms, base.ms));
-    node = this.#appendInteger(node, deltaOf(id.sequence, base.sequence));
-    if (!isSame) node = this.#appendInteger(node, count >> 1);
+    const elements = ID_ELEMENTS + (isSame ? count >> 1 : count + 1);
+    let at = writeIntegerEntry(block, offsetOf(node) + listpacks.end(node), isSame ? SAME_FIELDS : 0);
+    at = writeIntegerEntry(block, at, deltaOf(id.ms, base.ms));
+    at = writeIntegerEntry(block, at, deltaOf(id.sequence, base.sequence));
+    if (!isSame) at = writeIntegerEntry(block, at, count >> 1);
     for (let i = isSame ? 1 : 0; i < count; i += isSame ? 2 : 1) {
-      node = listpacks.append(node, this.#element.setArg(spans, first + i));
+      at = writeEntry(block, at, this.#element.setArg(spans, first + i));
     }
-    node = this.#appendInteger(node, ID_ELEMENTS + (isSame ? count >> 1 : count + 1));
+    listpacks.extendTo(node, writeIntegerEntry(block, at, elements) - offsetOf(node), elements + 1);
     return this.#replaceInteger(node, FIRST_ENTRY, this.liveCount(node) + 1);
   }
 
