@@ -2,6 +2,7 @@ import { installDataCommands } from "../commands/install.ts";
 import type { Config } from "../config/config.ts";
 import { Persistence } from "../persistence/persistence.ts";
 import type { Platform } from "../platform/platform.ts";
+import { Replication } from "../replication/replication.ts";
 import { installScripting } from "../scripting/install.ts";
 import { installServerCommands } from "../server/commands/install.ts";
 import { Server } from "../server/server.ts";
@@ -10,13 +11,18 @@ import { type LaunchPlan, launch } from "./launch.ts";
 /** A standalone or cluster node's parts. */
 export function planNode(server: Server): LaunchPlan {
   let persistence: Persistence;
+  let replication: Replication;
   return {
     assemble() {
       installServerCommands(server);
       installDataCommands(server);
       persistence = new Persistence(server, installScripting(server));
+      replication = new Replication(server, persistence);
     },
-    start: () => persistence.loadAtStartup(),
+    async start() {
+      await persistence.loadAtStartup();
+      replication.start();
+    },
   };
 }
 
