@@ -4,7 +4,8 @@ import { type Context, END_MARK_BYTES } from "../context.ts";
 import type { Replica } from "./replica.ts";
 import type { Replicas } from "./replicas.ts";
 
-const DEFAULT_LIMIT_BYTES = 256 * 1024 * 1024;
+/** Well above what one step of the walk may encode, so that only writers can reach it. */
+const MIN_LIMIT_BYTES = 256 * 1024 * 1024;
 
 /** Sends a snapshot to a group of replicas as it is made, at the pace of the slowest. */
 export class PipedSnapshot implements ByteSink {
@@ -20,7 +21,7 @@ export class PipedSnapshot implements ByteSink {
     this.#context = context;
     this.#replicas = replicas;
     this.#group = group;
-    this.limitBytes = context.server.settings["client-output-buffer-limit"].slave.hardBytes || DEFAULT_LIMIT_BYTES;
+    this.limitBytes = Math.max(context.server.settings["client-output-buffer-limit"].slave.hardBytes, MIN_LIMIT_BYTES);
     this.#mark = randomHex(context.server.platform.random, END_MARK_BYTES);
     for (const replica of group) replica.send(`$EOF:${this.#mark}\r\n`);
   }

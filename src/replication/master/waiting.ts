@@ -75,7 +75,7 @@ export class Waiting {
         "ERR WAITAOF cannot be used with replica instances. Writes to a replica are local, and are not propagated.",
       );
     }
-    if (wantedLocal > 0 && !aof.isEnabled) throw new ReplyError(AOF_IS_OFF);
+    if (wantedLocal > 0 && !client.server.settings.appendonly) throw new ReplyError(AOF_IS_OFF);
     const offset = this.#offsetOfLastWrite(client);
     const countLocal = (): number => (aof.isEnabled && aof.syncedOffset >= offset ? 1 : 0);
     const count = (): number => this.#count("aofOffset", offset);
@@ -113,9 +113,9 @@ export class Waiting {
   }
 
   readonly #review = (): void => {
-    const { persistence, server } = this.#context;
+    const { server } = this.#context;
     for (const [client, goal] of this.#goals) {
-      if (goal.needsAof && !persistence.aof.isEnabled) server.blocking.timeOut(client, AOF_IS_OFF);
+      if (goal.needsAof && !server.settings.appendonly) server.blocking.timeOut(client, AOF_IS_OFF);
       else if (goal.isReached()) server.blocking.timeOut(client);
     }
   };
