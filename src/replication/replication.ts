@@ -1,5 +1,6 @@
 import type { Persistence } from "../persistence/persistence.ts";
 import { type Address, formatAddress } from "../platform/net.ts";
+import { WRITE } from "../server/command.ts";
 import { Hook } from "../server/hook.ts";
 import { StartupError } from "../server/listeners.ts";
 import type { Server } from "../server/server.ts";
@@ -98,10 +99,11 @@ export class Replication {
 
   /** Does nothing if that is the master already. With `onFailoverAnswer`, it is asked to take over from this node. */
   follow({ host, port }: Address, onFailoverAnswer?: (isAccepted: boolean) => void): void {
-    const { blocking, propagation } = this.#server;
+    const { blocking, dispatcher, propagation, transactions } = this.#server;
     if (this.isFollowing({ host, port })) return;
-    // Earlier commands of this transaction have changed the data, and will never reach the stream.
-    if (propagation.hasPending && !this.master) this.forgetHistory();
+    // The other commands of a transaction that demotes a master change its data, and never reach its stream.
+    const flagsAround = (dispatcher.current && transactions.of(dispatcher.current)?.flags) ?? 0;
+    if (!this.master && (propagation.hasPending || (flagsAround & WRITE) !== 0)) this.forgetHistory();
     for (const client of [...blocking.waiting.keys()]) {
       if (!client.wait?.onTimeout) continue;
       blocking.timeOut(client, ROLE_CHANGED);

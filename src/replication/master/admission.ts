@@ -126,6 +126,7 @@ export class Admission {
     if (failover.state !== "no-failover") throw new ReplyError("NOMASTERLINK Can't SYNC while failing over");
     if (server.isReplica && !isLinkUp)
       throw new ReplyError("NOMASTERLINK Can't SYNC while not connected with my master");
+    if (client.reply.length > 0) throw new ReplyError("ERR SYNC and PSYNC are invalid with pending output");
     if (introduction.isFiltered && !introduction.takesEndMark)
       throw new ReplyError("ERR Filtered replica requires EOF capability");
     const replica = new Replica(this.#context, session, introduction, acknowledges);

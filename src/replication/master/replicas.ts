@@ -40,9 +40,6 @@ export class Replicas {
 
   add(replica: Replica): void {
     const { client } = replica;
-    // Replies to a pipelined handshake go first. Any later one would corrupt the stream.
-    if (client.reply.length > 0) replica.send(client.reply.block.text(client.reply.start, client.reply.length));
-    client.reply.truncate(0);
     client.flags |= ClientFlag.Replica;
     client.session?.connection.setNoDelay(!this.#context.server.settings["repl-disable-tcp-nodelay"]);
     this.all = [...this.all, replica];

@@ -1,13 +1,14 @@
 import { resolve } from "node:path";
+import { readInSlices, runInTurns } from "../../persistence/file-reading.ts";
 import { FileSink } from "../../persistence/file-sink.ts";
-import type { LoadOptions, RdbLoad } from "../../persistence/loading.ts";
+import type { RdbLoad } from "../../persistence/loading.ts";
 import { sleep } from "../../platform/clock.ts";
 import { RdbReader } from "../../rdb/reader.ts";
 import { type Context, removesSyncFiles } from "../context.ts";
 import type { Payload } from "./framing.ts";
 import { EmptyMaster, Inspection } from "./inspection.ts";
 
-const QUIET_POLL_MS = 10;
+const POLL_MS = 5;
 
 export interface DownloadEvents {
   /** It is no longer busy. */
@@ -64,8 +65,7 @@ export class Download {
   push(input: Buffer): Buffer {
     const spool = this.#spool;
     if (spool) return this.#pushToFile(spool, input);
-    this.#load ??= this.#context.persistence.loading.begin(this.#beginLoading());
-    const load = this.#load;
+    const load = this.#load ?? this.#beginLoading();
     const rest = this.payload.read(input, (bytes) => load.push(bytes));
     if (this.payload.isComplete) {
       this.#adopt(load.finish());
@@ -82,7 +82,7 @@ export class Download {
     if (!wasLoading || server.isStopped) return;
     const { receivedBytes } = this.payload;
     server.log.warning(`Internal error in RDB reading: the master's snapshot is given up after ${receivedBytes} bytes`);
-    persistence.loading.current?.abort();
+    this.#load?.abort();
     persistence.aof.resume();
   }
 
@@ -114,21 +114,31 @@ export class Download {
   }
 
   async #loadFile({ path, sink, inspection, reader }: Spool): Promise<void> {
-    const { persistence, server } = this.#context;
-    while (!server.isQuiet && !this.#isCancelled()) await sleep(server.platform.clock, QUIET_POLL_MS);
-    if (this.#isCancelled()) return;
+    const { server } = this.#context;
+    await this.#waitUntil(() => server.isQuiet);
     reader.end();
     if (this.#refusesEmptiness && !inspection.hasKeys) throw new EmptyMaster(this.#countKeys());
-    const aux = await persistence.loading.fromFile(path, this.#beginLoading());
-    if (this.#isCancelled()) return;
-    this.#adopt(aux);
+    const load = this.#beginLoading();
+    if (!server.settings["replica-lazy-flush"])
+      await this.#waitUntil(() => server.keyspace.reclaimer.pendingObjects === 0);
+    const feed = (bytes: Uint8Array): boolean => {
+      load.push(bytes);
+      return !load.isComplete;
+    };
+    await runInTurns(server, readInSlices(server, path, 0, feed));
+    this.#adopt(load.finish());
     // Only a file that has loaded replaces the one that the next start would read.
     if (removesSyncFiles(server)) sink.abort();
     else await sink.finish();
-    if (!this.#isCancelled()) this.#events.succeeded();
+    if (this.#state === "loaded") this.#events.succeeded();
   }
 
-  #beginLoading(): LoadOptions {
+  async #waitUntil(isTime: () => boolean): Promise<void> {
+    while (this.#state !== "cancelled" && !isTime()) await sleep(this.#context.server.platform.clock, POLL_MS);
+    if (this.#state === "cancelled") throw new Error("the sync was called off");
+  }
+
+  #beginLoading(): RdbLoad {
     const { history, persistence, server } = this.#context;
     const { log, settings } = server;
     const keepsOldData = settings["repl-diskless-load"] === "swapdb";
@@ -141,13 +151,15 @@ export class Download {
       log.notice("MASTER <-> REPLICA sync: Flushing old data");
     }
     log.notice("MASTER <-> REPLICA sync: Loading DB in memory");
-    return {
+    this.#load = persistence.loading.begin({
       into: keepsOldData ? "spare" : "live",
       // The old data is then an earlier state of the same history, so it is merely stale.
       isAsync: keepsOldData && history.id === this.#id,
       totalBytes: this.payload.totalBytes ?? (this.payload.isComplete ? this.payload.receivedBytes : undefined),
-      lazily: settings["replica-lazy-flush"],
-    };
+      // In slices either way, so that clients are answered meanwhile.
+      lazily: true,
+    });
+    return this.#load;
   }
 
   #adopt(aux: ReadonlyMap<string, string>): void {
@@ -156,10 +168,6 @@ export class Download {
     this.#events.historyChanged();
     history.adopt({ id: this.#id, offset: this.#offset, dbId: Math.max(Number(aux.get("repl-stream-db")) || 0, 0) });
     persistence.aof.resume();
-  }
-
-  #isCancelled(): boolean {
-    return this.#state === "cancelled";
   }
 
   #countKeys(): number {
