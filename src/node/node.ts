@@ -6,14 +6,13 @@ import { Replication } from "../replication/replication.ts";
 import { installScripting } from "../scripting/install.ts";
 import { installServerCommands } from "../server/commands/install.ts";
 import { Server } from "../server/server.ts";
-import { launch } from "./launch.ts";
+import { type LaunchPlan, launch } from "./launch.ts";
 
-/** Builds a standalone or cluster node from its parts, and starts it. Throws StartupError. */
-export async function startNode(platform: Platform, config: Config): Promise<Server> {
-  const server = new Server(platform, config, config.settings["cluster-enabled"] ? "cluster" : "standalone");
+/** A standalone or cluster node's parts. */
+export function planNode(server: Server): LaunchPlan {
   let persistence: Persistence;
   let replication: Replication;
-  await launch(server, {
+  return {
     assemble() {
       installServerCommands(server);
       installDataCommands(server);
@@ -24,6 +23,12 @@ export async function startNode(platform: Platform, config: Config): Promise<Ser
       await persistence.loadAtStartup();
       replication.start();
     },
-  });
+  };
+}
+
+/** Throws StartupError. */
+export async function startNode(platform: Platform, config: Config): Promise<Server> {
+  const server = new Server(platform, config, config.settings["cluster-enabled"] ? "cluster" : "standalone");
+  await launch(server, planNode(server));
   return server;
 }
