@@ -4,7 +4,6 @@ import { dirname, join } from "node:path";
 
 const LAYERS = [
   "cmd",
-  "api",
   "admin",
   "sentinel",
   "node",
