@@ -1,4 +1,3 @@
-import { INT64_MAX } from "../../bytes/integers.ts";
 import { Type } from "../../keyspace/encoding.ts";
 import { EventClass } from "../../keyspace/events.ts";
 import { type KeyRecord, MISSING } from "../../keyspace/records.ts";
@@ -15,6 +14,7 @@ import { FIELDS_SYNTAX, parseDeadline, parseFields } from "./field-arguments.ts"
 import { setPairs } from "./writing.ts";
 
 const EXPIRY_SYNTAX = "EX seconds|PX milliseconds|EXAT unix-time-seconds|PXAT unix-time-milliseconds";
+const MAX_FIELDS = 2 ** 31 - 1;
 const TWO_CONDITIONS = new ReplyError("ERR Only one of FXX or FNX arguments can be specified");
 const TWO_EXPIRIES = new ReplyError("ERR Only one of EX, PX, EXAT, PXAT or KEEPTTL arguments can be specified");
 
@@ -79,7 +79,7 @@ function parseSetRequest({ client, args }: Client): SetRequest {
     }
   }
   request.firstField = at + 2;
-  const count = at + 1 < args.count ? args.integerBetween(at + 1, 1, INT64_MAX, "ERR invalid number of fields") : 1;
+  const count = at + 1 < args.count ? args.integerBetween(at + 1, 1, MAX_FIELDS, "ERR invalid number of fields") : 1;
   if (2 * count !== args.count - request.firstField) throw wrongArity("hsetex");
   return request;
 }

@@ -21,8 +21,10 @@ function compareTexts(a: string | null, b: string | null): number {
   return a === null || (b !== null && a < b) ? -1 : 1;
 }
 
+/** Redis reads a weight as a C string: after any spaces, and up to the first zero byte. */
 function scoreOf(weight: string | null): number {
-  const score = weight === null || weight === "" ? 0 : parseDouble(weight.replace(/^[ \t-\r]+/, ""));
+  const text = weight?.split("\0", 1)[0] ?? "";
+  const score = text === "" ? 0 : parseDouble(text.replace(/^[ \t-\r]+/, ""));
   if (Number.isNaN(score)) throw new ReplyError("ERR One or more scores can't be converted into double");
   return score;
 }

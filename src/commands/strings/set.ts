@@ -8,7 +8,6 @@ import type { Client } from "../../server/client.ts";
 import { BRIEF, type CommandSpec, command, DENY_OOM, FAST, WRITE } from "../../server/command.ts";
 import { ACCESS, INSERT, key, keyRange, OW, RW, UPDATE, VARIABLE_FLAGS } from "../../server/key-spec.ts";
 import { EX, type ExpiryUnit, expiryOption, PX, parsePositiveExpiryMs } from "../expiry-argument.ts";
-import { deleteAsDue } from "../keys/deletion.ts";
 import { replyWithString } from "./get.ts";
 
 const NX = 1;
@@ -35,10 +34,6 @@ function overwrite(client: Client, keyIndex: number): void {
 
 function storeExpiring(client: Client, old: KeyRecord, valueIndex: number, expiryMs: Int64): void {
   const { db, args } = client;
-  if (db.keyspace.isAlreadyDue(expiryMs)) {
-    if (old !== MISSING) deleteAsDue(client, 1, old);
-    return;
-  }
   store(client, 1, old, valueIndex, expiryMs);
   db.notify(args, 1, EventClass.Generic, "expire");
   client.effect(5)?.text("SET").arg(args, 1).arg(args, valueIndex).text("PXAT").bulkInteger(expiryMs);

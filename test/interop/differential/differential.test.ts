@@ -29,13 +29,7 @@ async function runRound(pair, seed) {
   const random = seededRandom(seed);
   const generator = new Generator(random);
   const limits = Object.entries(LIMITS).flatMap(([name, choices]) => [name, random.pick(choices)]);
-  await pair.prepare([
-    ["UNWATCH"],
-    ["SELECT", 0],
-    ["FLUSHALL"],
-    ["HELLO", 2 + (seed % 2)],
-    ["CONFIG", "SET", ...limits],
-  ]);
+  await pair.reset(2 + (seed % 2), limits);
   generator.shiftFocus();
   let sent = 0;
   while (sent < ROUND_COMMANDS && pair.differences.length === 0) {

@@ -1,3 +1,4 @@
+import { meetsFaultOfRedis } from "./exclusions.ts";
 import { TEMPLATES } from "./templates.ts";
 import { createValues, JUNK } from "./values.ts";
 
@@ -54,8 +55,8 @@ export class Generator {
   #expandLine({ mode, commands }) {
     const bound = new Map();
     const expanded = commands.map((parts) => this.#expand(parts, bound));
-    if (mode !== "!" && this.#random.chance(0.08)) this.#damage(expanded[0]);
-    return expanded.map((words) => words.map(String));
+    if (mode !== "!" && this.#random.chance(0.08)) this.#damage(expanded[0], commands.length > 1 ? 2 : 1);
+    return expanded.map((words) => words.map(String)).filter((words) => !meetsFaultOfRedis(words));
   }
 
   #expand(parts, bound) {
@@ -76,10 +77,10 @@ export class Generator {
     return bound.get(token);
   }
 
-  /** Drops, adds, repeats or replaces an argument, or cuts the command short. */
-  #damage(words) {
+  /** Drops, adds, repeats or replaces an argument at or after `from`, or cuts the command short. */
+  #damage(words, from) {
     const { below, pick } = this.#random;
-    const at = 1 + below(words.length);
+    const at = from + below(words.length + 1 - from);
     pick([
       () => words.splice(at, 1),
       () => words.splice(at, 0, pick(JUNK)),

@@ -1,8 +1,15 @@
 import { startServer } from "../../support/servers.ts";
+import { waitFor } from "../../support/wait.ts";
 import { encodeCommand } from "../../support/wire.ts";
+import { isComparableEvent } from "./exclusions.ts";
 import { repliesAgree } from "./replies.ts";
 
-const DIRECTIVES = { "proto-max-bulk-len": "1mb", "locale-collate": "C", "notify-keyspace-events": "EAn" };
+const DIRECTIVES = {
+  "repl-diskless-sync-delay": 0,
+  "proto-max-bulk-len": "1mb",
+  "locale-collate": "C",
+  "notify-keyspace-events": "EAn",
+};
 const DATABASES = [0, 1];
 const END_OF_EVENTS = "end";
 
@@ -24,16 +31,17 @@ async function readEvents(listener) {
   for (;;) {
     const [, , channel, key] = await listener.read();
     if (channel === END_OF_EVENTS) return events;
-    events.push(`${channel} ${key}`);
+    if (isComparableEvent(channel)) events.push(`${channel} ${key}`);
   }
 }
 
-/** rts and Redis, which are sent the same commands. */
+/** rts and Redis, which are sent the same commands, and a Redis replica of rts, which shows what rts passes on. */
 export class Pair {
   /** A description of each disagreement so far. */
   differences: string[] = [];
   #servers = [];
   #listeners = [];
+  #replica;
   #queued = [];
 
   async start() {
@@ -44,11 +52,15 @@ export class Pair {
       await this.#listeners.at(-1).call("PSUBSCRIBE", "*");
       await server.call("DEBUG", "SET-ACTIVE-EXPIRE", 0);
     }
+    this.#replica = await startServer("redis-8.0", { ...DIRECTIVES, replicaof: ["127.0.0.1", this.#servers[0].port] });
+    await waitFor(async () => (await this.#replica.wire.info()).master_link_status === "up");
   }
 
-  /** For commands whose replies may differ. */
-  async prepare(commands) {
+  /** Empties the databases. `settings` are names and values in turn. */
+  async reset(protocol, settings) {
+    const commands = [["UNWATCH"], ["SELECT", 0], ["FLUSHALL"], ["HELLO", protocol], ["CONFIG", "SET", ...settings]];
     await Promise.all(this.#servers.map(({ wire }) => wire.pipeline(commands)));
+    await this.#replica.call("CONFIG", "SET", ...settings);
   }
 
   /** Compares the replies and the keyspace events, up to the first difference. Returns Redis's replies. */
@@ -76,6 +88,14 @@ export class Pair {
       const fields = await this.run(hashes.map((key) => ["HKEYS", key]));
       await this.run(hashes.map((key, i) => ["HPEXPIRETIME", key, "FIELDS", fields[i].length, ...fields[i]]));
     }
+    await this.#compareDigests();
+  }
+
+  async #compareDigests() {
+    const [ours, theirs] = this.#servers;
+    await ours.call("WAIT", 1, 0);
+    const digests = await Promise.all([ours, theirs, this.#replica].map((server) => server.call("DEBUG", "DIGEST")));
+    if (new Set(digests).size > 1) this.differences.push(`digests of rts, Redis and the replica: ${digests}`);
   }
 
   #compareReplies(commands, ours, theirs) {
@@ -99,6 +119,6 @@ export class Pair {
   }
 
   async [Symbol.asyncDispose]() {
-    await Promise.all(this.#servers.map((server) => server.stop()));
+    await Promise.all([...this.#servers, this.#replica].map((server) => server?.stop()));
   }
 }

@@ -36,6 +36,12 @@ function scanned(reply, width) {
   return withItems(reply, ([cursor, found]) => [cursor, unordered(found, width)]);
 }
 
+/** On a skiplist, ZSCAN alone prints 17 digits where fewer stand for the same number. */
+function withScoresAsNumbers(reply) {
+  const number = (item) => String(Number(item.split("\r\n")[1].replace("inf", "Infinity")));
+  return withItems(reply, (items) => items.map((item, index) => (index % 2 === 1 ? number(item) : item)));
+}
+
 /** Hides named times, and the time in each pending entry: an id and then, perhaps after a consumer, two integers. */
 function withoutClock(reply) {
   return withItems(reply, (items) => {
@@ -61,14 +67,20 @@ function canonical(words, reply) {
     case "SSCAN":
       return scanned(reply, 1);
     case "HSCAN":
-    case "ZSCAN":
       return scanned(reply, words.includes("NOVALUES") ? 1 : 2);
+    case "ZSCAN":
+      return scanned(
+        withItems(reply, ([cursor, found]) => [cursor, withScoresAsNumbers(found)]),
+        2,
+      );
     case "RANDOMKEY":
     case "SPOP":
     case "SRANDMEMBER":
     case "HRANDFIELD":
     case "ZRANDMEMBER":
       return shapeOnly(reply);
+    case "OBJECT":
+      return reply.replace(/.*\r\n(int|embstr|raw)\r\n/, "string");
     case "XINFO":
     case "XPENDING":
       return withoutClock(reply);

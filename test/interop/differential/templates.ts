@@ -23,12 +23,12 @@ const CENTRE = "( FROMMEMBER $word | FROMLONLAT $place )";
 const SHAPE = "( BYRADIUS $distance $unit | BYBOX $distance $distance $unit )";
 const WITH = "[ WITHDIST ] [ WITHCOORD ] [ WITHHASH ]";
 const ORDER = "[ ( ASC | DESC ) ] [ COUNT $count [ ANY ] ]";
-const SORT = `$sortable [ BY ( num* | hash*->a | nosort ) ] ${LIMIT} [ { GET ( # | str* | hash*->b | x ) } ]`;
+const SORTED = "[ { GET ( # | str* | hash*->b | x ) } ] [ DESC ]";
 const FIELD_SETTLED = "HTTL @hash FIELDS 1 @field ; HPEXPIREAT @hash $far FIELDS 1 @field";
 
 const FAMILIES = {
   strings: `
-    SET $str $element [ ( NX | XX ) ] [ GET ] [ ( ${AT} | KEEPTTL ) ]
+    SET @str $element [ ( NX | XX ) ] [ GET ] [ ( ${AT} | KEEPTTL ) ] ; EXISTS @str
     ! SET @str $element ${AFTER} ; TTL @str ; PEXPIREAT @str $far
     ! ( SETEX | PSETEX ) @str $duration $element ; PTTL @str ; PEXPIREAT @str $far
     ! GETEX @str ${AFTER} ; TTL @str ; PEXPIREAT @str $far
@@ -61,6 +61,7 @@ const FAMILIES = {
     ( RENAME | RENAMENX ) ( $list $list | $hash $hash | $set $set | $stream $stream | $str $str | $zset $zset )
     COPY ( $list $list | $hash $hash | $set $set | $stream $stream | $geo $geo | $hll $hll ) [ DB $db ] [ REPLACE ]
     ( MOVE $key $db | SWAPDB $db $db | SELECT $db | DBSIZE )
+    OBJECT ENCODING ( $set | $hash | $list )
     ( KEYS $pattern | RANDOMKEY )
     ! SCAN ${SCAN} [ TYPE ( string | hash | list ) ]`,
   lists: `
@@ -159,8 +160,10 @@ const FAMILIES = {
     PFMERGE $hll [ { $hll } ]
     GET $hll`,
   sorting: `
-    SORT ${SORT} [ DESC ] [ ALPHA ] [ STORE $list ]
-    SORT_RO ${SORT} [ DESC ] [ ALPHA ]`,
+    ( SORT | SORT_RO ) $sortable ${LIMIT} ${SORTED} [ ALPHA ] [ STORE $list ]
+    ! SORT $sortable BY ( num* | hash*->a ) ${LIMIT} ${SORTED} [ STORE $list ]
+    ! SORT $sortable BY nosort ${LIMIT} ${SORTED} STORE $list
+    ! RPUSH spare { $count $count } ; SORT spare BY ( num* | hash*->a ) ALPHA ${SORTED} ; DEL spare`,
   transactions: `
     ( WATCH { $key } | UNWATCH )
     ( EXEC | DISCARD )`,

@@ -17,7 +17,7 @@ export function createValues({ below, pick, chance }) {
   const key = () => `${pick(KEY_FAMILIES)}${below(3)}`;
   const keysOf = (family) => () => (chance(0.03) ? key() : `${family}${below(3)}`);
   const integer = rarely([...WIDTH_EDGES, ...INT64_EDGES, "9007199254740993"], () => below(24) - 4);
-  const word = () => pick([..."abcdefghijklmnop", "aa", "ab", "ba", "", "\0", "\xff\r\n", "007", "1.0"]);
+  const word = () => pick([..."abcdefghijklmnop", "aa", "ab", "ba", "", "z\0z", "\xff\r\n", "007", "1.0"]);
   const long = () => pick(["x", "y"]).repeat(pick([9, 20, 63, 64, 65, 126, 127, 255, 300, 4096, 9000]));
   const element = () => (chance(0.03) ? long() : chance(0.45) ? integer() : word());
   const float = rarely([...ODD_FLOATS, ...NOT_FLOATS], () => (below(41) - 20) / pick([1, 1, 2, 4, 10]));
