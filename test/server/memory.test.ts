@@ -57,9 +57,11 @@ test("LRU, LFU and TTL each keep the keys that they should", async () => {
 
 test("with noeviction a full server still reads and deletes", async () => {
   await using server = await startServer("rts", { maxmemory: MB });
-  expect((await fill(server, "key", 3000)).at(-1).error).toStartWith("OOM");
+  await server.call("SET", "key:0", VALUE);
+  await server.call("SETRANGE", "large", 2 * MB, "x");
+  expect((await server.call("SET", "more", VALUE)).error).toStartWith("OOM");
   expect(await server.call("GET", "key:0")).toBe(VALUE);
-  expect(await server.call("DEL", ...range(1000).map((n) => `key:${n}`))).toBe(1000);
+  expect(await server.call("DEL", "large")).toBe(1);
   expect(await server.call("SET", "again", VALUE)).toBe("OK");
 });
 
