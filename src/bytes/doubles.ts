@@ -1,10 +1,10 @@
 import { MAX_DOUBLE_LENGTH, writeDouble } from "./double-digits.ts";
 
-const DECIMAL = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i;
+const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 const HEXADECIMAL = /^([+-]?)0x(?=\.?[0-9a-f])([0-9a-f]*)\.?([0-9a-f]*)(?:p([+-]?\d+))?$/i;
 const INFINITY = /^[+-]?inf(?:inity)?$/i;
-/** Longer text is refused unread, which also bounds the patterns' work. */
-const MAX_LENGTH = 5 * 1024;
+/** Longer text is no hexadecimal float or long double. That bounds the work of reading those. */
+export const MAX_FLOAT_LENGTH = 5 * 1024;
 
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 
@@ -30,13 +30,18 @@ export function parsePlainDecimal(bytes: Uint8Array, start: number, length: numb
 
 /** What C's `strtod` makes of the whole text, or NaN. Out of range gives an infinity or zero. */
 export function parseDoubleLoosely(text: string): number {
-  if (text.length > MAX_LENGTH) return Number.NaN;
   if (DECIMAL.test(text)) return Number(text);
   const sign = text[0] === "-" ? -1 : 1;
   if (INFINITY.test(text)) return sign * Number.POSITIVE_INFINITY;
-  const hex = HEXADECIMAL.exec(text);
+  const hex = text.length <= MAX_FLOAT_LENGTH && HEXADECIMAL.exec(text);
   if (!hex) return Number.NaN;
   return sign * Number(BigInt(`0x${hex[2]}${hex[3]}`)) * 2 ** (Number(hex[4] ?? 0) - 4 * hex[3].length);
+}
+
+/** As Redis reads a range's bound or a sort weight: up to any zero byte, never in hexadecimal, and nothing is 0. */
+export function parseDecimal(text: string): number {
+  const [head] = text.split("\0", 1);
+  return head === "" ? 0 : /x/i.test(head) ? Number.NaN : parseDoubleLoosely(head);
 }
 
 /** A float argument as Redis takes it: NaN also for a value that overflows or vanishes. */

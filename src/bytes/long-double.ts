@@ -1,4 +1,4 @@
-import { parseDoubleLoosely } from "./doubles.ts";
+import { MAX_FLOAT_LENGTH, parseDoubleLoosely } from "./doubles.ts";
 
 /**
  * x87's 80-bit float, in which Redis does INCRBYFLOAT: `mantissa * 2^exponent` with 64 bits of mantissa. A JS number
@@ -45,6 +45,7 @@ function round(numerator: bigint, denominator: bigint, power: number): LongDoubl
 
 /** Undefined if the text is no float, or is out of range. */
 export function parseLongDouble(text: string): LongDouble | undefined {
+  if (text.length > MAX_FLOAT_LENGTH) return undefined;
   const approximate = parseDoubleLoosely(text);
   if (Number.isNaN(approximate)) return undefined;
   if (/^-?\d{1,15}$|inf/i.test(text)) return approximate;

@@ -1,10 +1,15 @@
 import { expect } from "bun:test";
 import { seededRandom } from "../support/random.ts";
+import { caughtUp, follow, startNode } from "../support/replication.ts";
 import { startServer } from "../support/servers.ts";
 
 const BATCH = 200;
 /** Raise it for a longer hunt. */
 const SCALE = Number(process.env.RTS_TEST_SCALE ?? 1);
+
+function commandBatch(generate, random) {
+  return Array.from({ length: BATCH }, () => generate(random).flat(Infinity));
+}
 
 async function rawReplies(wire, commands) {
   for (const words of commands) wire.send(...words);
@@ -32,12 +37,26 @@ export async function expectSameAsRedis({ seed, count, directives = {}, generate
   const random = seededRandom(seed);
   for (let batch = 0; batch * BATCH < count * SCALE; batch++) {
     for (const server of servers) await server.call("HELLO", 2 + (batch % 2));
-    const commands = Array.from({ length: BATCH }, () => generate(random).flat(Infinity));
+    const commands = commandBatch(generate, random);
     const [ours, theirs] = await Promise.all(servers.map(({ wire }) => rawReplies(wire, commands)));
     commands.forEach((words, i) => {
       expect(mask(ours[i], words), `batch ${batch}: ${words.join(" ")}`).toBe(mask(theirs[i], words));
     });
     expect(await eventsOf(rts, subscribers[0])).toEqual(await eventsOf(redis, subscribers[1]));
+  }
+}
+
+/** Sends `count` commands to rts, and expects a Redis replica to end up with the same reply to each of `checks`. */
+export async function expectSameOnReplica({ seed, count, directives = {}, generate, checks, mask = (reply) => reply }) {
+  await using master = await startNode("rts", directives);
+  await using replica = await startNode("redis-8.0", directives);
+  await follow(replica, master);
+  const random = seededRandom(seed);
+  for (let batch = 0; batch * BATCH < count * SCALE; batch++) {
+    await rawReplies(master.wire, commandBatch(generate, random));
+    await caughtUp(master, replica);
+    const [ours, theirs] = await Promise.all([master, replica].map(({ wire }) => rawReplies(wire, checks)));
+    for (const [i, words] of checks.entries()) expect(mask(theirs[i], words)).toBe(mask(ours[i], words));
   }
 }
 

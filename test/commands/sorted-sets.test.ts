@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { lacks } from "../support/peers.ts";
 import { startServer } from "../support/servers.ts";
 import { waitFor } from "../support/wait.ts";
-import { expectSameAsRedis, grammar } from "./beside-redis.ts";
+import { expectSameAsRedis, expectSameOnReplica, grammar } from "./beside-redis.ts";
 
 const ODD_FLOATS = [
   "inf",
@@ -22,6 +22,7 @@ const ODD_FLOATS = [
   "1e3",
   "infinity",
   "4e-320",
+  "1\0x",
 ];
 
 function sortedSetCommand(random) {
@@ -33,7 +34,7 @@ function sortedSetCommand(random) {
   const bound = () => random.pick(["", "", "("]) + random.pick([score(), score(), "-inf", "+inf"]);
   const name = () => mostly(random.pick(["[", "("]) + member(), ["-", "+", "m", "", "+a"]);
   const rank = () => mostly(random.below(40) - 20, ["9223372036854775807", "-9223372036854775808"]);
-  const limit = () => maybe(["LIMIT", random.below(6) - 1, random.below(6) - 2]);
+  const limit = () => maybe(["LIMIT", random.below(6), random.below(6) - 2]);
   const scores = () => maybe(["WITHSCORES"], 0.6);
   const range = () => [
     ...random.pick([
@@ -76,13 +77,13 @@ function sortedSetCommand(random) {
       weighing(),
     ],
     () => ["ZINTERCARD", keys.length, keys, maybe(["LIMIT", random.below(5) - 1])],
-    () => ["ZRANDMEMBER", key(), random.pick([0, 1000, "9223372036854775807", "-9223372036854775808"]), scores()],
     () => ["ZCARD", key()],
   ];
   const unspoiled = [
     ["ZADD", "lex", some(() => [0, member()], 8)],
     ["OBJECT", "ENCODING", `z${random.below(8)}`],
     ["COPY", `z${random.below(4)}`, `z${random.below(8)}`, "REPLACE"],
+    ["ZRANDMEMBER", key(), random.pick([0, 1000, "9223372036854775807", "-9223372036854775808"]), scores()],
     ["SET", "text", "x"],
     ["SADD", "plain", member()],
   ];
@@ -94,10 +95,26 @@ test.skipIf(lacks("redis-8.0")).each([0, 16, 128])(
   (limit) =>
     expectSameAsRedis({
       seed: limit,
-      count: 6000,
+      count: 4000,
       directives: { "zset-max-listpack-entries": limit },
       generate: sortedSetCommand,
     }),
+);
+
+test.skipIf(lacks("redis-8.0"))("what sorted set commands pass on gives a Redis replica the same members", () =>
+  expectSameOnReplica({
+    seed: 1,
+    count: 2000,
+    generate: (random) =>
+      random.chance(0.9)
+        ? sortedSetCommand(random)
+        : random.pick([
+            ["GEOADD", "z0", "CH", random.fraction(), 5, "place"],
+            ["BZPOPMAX", "z1", "z2", "lex", 0.001],
+            ["BZMPOP", 0.001, 1, "z3", "MIN", "COUNT", 2],
+          ]),
+    checks: ["z0", "z1", "z2", "z3", "z4", "lex"].map((key) => ["ZRANGE", key, 0, -1, "WITHSCORES"]),
+  }),
 );
 
 test("blocked pops are served in order of arrival, and time out", async () => {

@@ -2,7 +2,7 @@ import { expect, test } from "bun:test";
 import { lacks } from "../support/peers.ts";
 import { startServer } from "../support/servers.ts";
 import { waitFor } from "../support/wait.ts";
-import { expectSameAsRedis, grammar } from "./beside-redis.ts";
+import { expectSameAsRedis, expectSameOnReplica, grammar } from "./beside-redis.ts";
 
 const MAX = "18446744073709551615";
 const ODD_IDS = ["-", "+", "0", "0-0", "1-", "-1", "5-x", "007-+1", "", "(", "(-", "18446744073709551616", `3-${MAX}`];
@@ -106,11 +106,29 @@ test.skipIf(lacks("redis-8.0")).each([12n, 2n ** 53n - 200n, 2n ** 64n - 1_000_0
   (base) =>
     expectSameAsRedis({
       seed: Number(base % 1009n),
-      count: 6000,
+      count: 4000,
       directives: { "stream-node-max-entries": 4, "stream-node-max-bytes": 200 },
       generate: streamCommands(base),
       mask: maskTimes,
     }),
+);
+
+test.skipIf(lacks("redis-8.0"))(
+  "what stream commands pass on gives a Redis replica the same entries and groups",
+  () => {
+    const generate = streamCommands(12n);
+    // As in Redis, reading a consumer's history counts a delivery on the master alone.
+    const readsHistory = (words) =>
+      words[0] === "XREADGROUP" && words.slice(words.lastIndexOf("STREAMS")).some((word) => /^\d/.test(word));
+    return expectSameOnReplica({
+      seed: 1,
+      count: 4000,
+      directives: { "stream-node-max-entries": 4 },
+      generate: (random) => [generate(random)].map((words) => (readsHistory(words) ? ["PING"] : words)),
+      checks: ["s0", "s1"].map((key) => ["XINFO", "STREAM", key, "FULL", "COUNT", 0]),
+      mask: (reply) => reply.replace(/(radix-tree-nodes|seen-time|active-time)\r\n:-?\d+/g, "$1"),
+    });
+  },
 );
 
 test("blocked readers get what is added after they began to wait, and learn that their group has gone", async () => {

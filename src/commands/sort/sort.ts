@@ -1,4 +1,4 @@
-import { parseDouble } from "../../bytes/doubles.ts";
+import { parseDecimal } from "../../bytes/doubles.ts";
 import { ANY_TYPE, Type } from "../../keyspace/encoding.ts";
 import { EventClass } from "../../keyspace/events.ts";
 import type { Keyspace } from "../../keyspace/keyspace.ts";
@@ -21,10 +21,8 @@ function compareTexts(a: string | null, b: string | null): number {
   return a === null || (b !== null && a < b) ? -1 : 1;
 }
 
-/** Redis reads a weight as a C string: after any spaces, and up to the first zero byte. */
 function scoreOf(weight: string | null): number {
-  const text = weight?.split("\0", 1)[0] ?? "";
-  const score = text === "" ? 0 : parseDouble(text.replace(/^[ \t-\r]+/, ""));
+  const score = parseDecimal(weight ?? "");
   if (Number.isNaN(score)) throw new ReplyError("ERR One or more scores can't be converted into double");
   return score;
 }

@@ -1,4 +1,4 @@
-import { parseDoubleLoosely, parsePlainDecimal } from "../../bytes/doubles.ts";
+import { parseDecimal, parsePlainDecimal } from "../../bytes/doubles.ts";
 import type { KeyRecord } from "../../keyspace/records.ts";
 import type { Args } from "../../resp/args.ts";
 import { ReplyError } from "../../resp/reply-error.ts";
@@ -25,8 +25,8 @@ function parseScoreBound(args: Args, index: number): number {
   const skipped = startsWith(args, index, EXCLUSIVE) ? 1 : 0;
   const start = args.start(index) + skipped;
   const length = args.length(index) - skipped;
-  const plain = length === 0 ? 0 : parsePlainDecimal(args.block.bytes, start, length);
-  const score = Number.isNaN(plain) ? parseDoubleLoosely(args.block.text(start, length)) : plain;
+  const plain = parsePlainDecimal(args.block.bytes, start, length);
+  const score = Number.isNaN(plain) ? parseDecimal(args.block.text(start, length)) : plain;
   if (Number.isNaN(score)) throw new ReplyError("ERR min or max is not a float");
   return score;
 }

@@ -17,8 +17,13 @@ export const MAX_SPARSE_VALUE = 32;
 /** How many runs are looked at for joining after a change. Redis's figure, so that the bytes come out the same. */
 const JOIN_STEPS = 5;
 
+/** By a run's first byte, or 0 if it has two. Zeros and values alternate at random, so a branch would be mispredicted. */
+const SHORT_RUN_LENGTHS = Uint8Array.from({ length: 256 }, (_, head) =>
+  head < LONG_ZEROS ? head + 1 : head < VALUES ? 0 : (head & 3) + 1,
+);
+
 function runBytes(head: number): number {
-  return head >= LONG_ZEROS && head < VALUES ? 2 : 1;
+  return SHORT_RUN_LENGTHS[head] === 0 ? 2 : 1;
 }
 
 function runValue(head: number): number {
@@ -28,8 +33,7 @@ function runValue(head: number): number {
 /** A run that is cut short counts as too long. */
 function runLength(bytes: Uint8Array, at: number, end: number): number {
   const head = bytes[at];
-  if (head >= VALUES) return (head & 3) + 1;
-  if (head < LONG_ZEROS) return head + 1;
+  if (SHORT_RUN_LENGTHS[head] !== 0) return SHORT_RUN_LENGTHS[head];
   return at + 1 < end ? (((head & 0x3f) << 8) | bytes[at + 1]) + 1 : REGISTERS + 1;
 }
 
@@ -74,21 +78,29 @@ export class SparseRun {
 
   /** False if the runs end too soon. */
   seek(bytes: Uint8Array, start: number, end: number, index: number): boolean {
-    for (let at = start, previous = start, first = 0; at < end; previous = at, at += runBytes(bytes[at])) {
-      const length = runLength(bytes, at, end);
-      if (first + length <= index) {
-        first += length;
-        continue;
+    let at = start;
+    let previous = start;
+    let first = 0;
+    while (at < end) {
+      let length = SHORT_RUN_LENGTHS[bytes[at]];
+      let next = at + 1;
+      if (length === 0) {
+        length = runLength(bytes, at, end);
+        next++;
       }
-      this.value = runValue(bytes[at]);
-      this.#offset = at - start;
-      this.#previousOffset = previous - start;
-      this.#bytes = runBytes(bytes[at]);
-      this.#before = index - first;
-      this.#after = length - this.#before - 1;
-      return first + length <= REGISTERS;
+      if (first + length > index) break;
+      first += length;
+      previous = at;
+      at = next;
     }
-    return false;
+    if (at >= end) return false;
+    this.value = runValue(bytes[at]);
+    this.#offset = at - start;
+    this.#previousOffset = previous - start;
+    this.#bytes = runBytes(bytes[at]);
+    this.#before = index - first;
+    this.#after = runLength(bytes, at, end) - this.#before - 1;
+    return index + this.#after < REGISTERS;
   }
 
   /** How many bytes `split` needs after the end. */
