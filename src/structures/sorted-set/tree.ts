@@ -177,6 +177,8 @@ export class TreeSortedSets implements SortedSetForm {
   compact(set: Handle, cursor: number): number {
     if (cursor >= this.size(set)) return 0;
     const table = this.#table(set);
+    // A segment holds a dozen leaves' worth of members, so one for each leaf reaches nearly all of them.
+    this.#index.compactSegment(table, this.#hashOf(this.#trees.at(this.#tree(set), cursor)) >>> 0);
     return this.#trees.compactLeaf(this.#tree(set), cursor, (cell) => {
       const moved = this.#arena.compact(cell);
       if (moved !== cell) this.#index.setValue(this.#index.findValue(table, this.#hashOf(moved), cell), moved);
