@@ -1,4 +1,4 @@
-import { parseDouble } from "../../bytes/doubles.ts";
+import { parseDecimal } from "../../bytes/doubles.ts";
 import { ANY_TYPE, Type } from "../../keyspace/encoding.ts";
 import { EventClass } from "../../keyspace/events.ts";
 import type { Keyspace } from "../../keyspace/keyspace.ts";
@@ -22,7 +22,7 @@ function compareTexts(a: string | null, b: string | null): number {
 }
 
 function scoreOf(weight: string | null): number {
-  const score = weight === null || weight === "" ? 0 : parseDouble(weight.replace(/^[ \t-\r]+/, ""));
+  const score = parseDecimal(weight ?? "");
   if (Number.isNaN(score)) throw new ReplyError("ERR One or more scores can't be converted into double");
   return score;
 }
