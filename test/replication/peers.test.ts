@@ -4,7 +4,6 @@ import { dirname, join } from "node:path";
 import { lacks, PEERS, peerProgram } from "../support/peers.ts";
 import { seededRandom } from "../support/random.ts";
 import { expectSameData, field, follow, randomWrites, startNode } from "../support/replication.ts";
-import { runRts } from "../support/servers.ts";
 
 const MODES = {
   "from disk": { "repl-diskless-sync": "no", "repl-diskless-load": "disabled" },
@@ -51,7 +50,7 @@ describe.skipIf(lacks("redis-8.0"))("with Redis's own tools", () => {
     for (const option of ["--rdb", "--functions-rdb"]) {
       const path = join(server.folder, "fetched.rdb");
       expect(await Bun.spawn([cli(), "-p", `${server.port}`, option, path], { stderr: "ignore" }).exited).toBe(0);
-      expect((await runRts(["rdb", "verify", path])).code).toBe(0);
+      expect(Bun.spawnSync([peerProgram("redis-8.0", "check-rdb"), path]).exitCode).toBe(0);
       expect(readFileSync(path, "latin1")).toContain("name=lib");
       expect(readFileSync(path, "latin1").includes("needle")).toBe(option === "--rdb");
     }
