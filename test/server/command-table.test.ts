@@ -9,7 +9,7 @@ function withoutNotes(spec) {
 }
 
 async function declarations(server) {
-  const names = (await server.call("COMMAND", "LIST")).filter((name) => !name.startsWith("v"));
+  const names = (await server.call("COMMAND", "LIST")).filter((name) => !name.startsWith("V"));
   const entries = await server.call("COMMAND", "INFO", ...names);
   return Object.fromEntries(
     entries.map(([name, arity, flags, first, last, step, categories, tips, specs]) => [
