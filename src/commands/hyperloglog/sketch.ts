@@ -135,8 +135,9 @@ export class Sketch {
   #resize(length: number): void {
     if (length === this.#length) return;
     const { db, args } = this.#client;
-    const record = db.growString(args, this.#keyIndex, this.record, length);
-    if (length < this.#length) db.keyspace.strings.resizeRaw(record, length);
+    const { records, strings } = db.keyspace;
+    const record = records.isInline(this.record) ? db.growString(args, this.#keyIndex, this.record, 0) : this.record;
+    strings.resizeRaw(record, length);
     this.#follow(record);
   }
 
