@@ -59,7 +59,8 @@ export class NamedCells {
 
   /** Where in the cell's block a field is. */
   fieldStart(cell: Handle, field: number): number {
-    return this.nameStart(cell) + this.nameLength(cell) + field;
+    const length = this.block(cell).bytes[offsetOf(cell)];
+    return offsetOf(cell) + field + (length < LONG_NAME ? 1 + length : LONG_HEADER_BYTES + this.nameLength(cell));
   }
 
   double(cell: Handle, field: number): number {

@@ -67,7 +67,9 @@ export class TreeNodes {
     const target = this.#arena.words(parent);
     const from = entryOf(child, 0, 0);
     const to = entryOf(parent, 1, index);
-    for (let word = 0; word < LEAF_STRIDE; word++) target[to + word] = source[from + word];
+    target[to] = source[from];
+    target[to + 1] = source[from + 1];
+    target[to + ITEM] = source[from + ITEM];
   }
 
   /** Makes the parent's entry describe this child, which is at `level`. */

@@ -27,10 +27,7 @@ const MAX: End = { name: "zpopmax", effect: "ZPOPMAX", direction: DOWNWARDS, adj
 
 /** The set must have `count` members, and at least one. */
 function pop({ db, reply }: Client, record: KeyRecord, end: End, count: number, write: ScoredVisitor<Writer>): void {
-  const { sortedSets } = db.keyspace;
-  const length = sortedSets.length(record);
-  sortedSets.walk(record, end === MIN ? 0 : length - 1, count, end.direction, write, reply);
-  sortedSets.removeRange(record, end === MIN ? 0 : length - count, count);
+  db.keyspace.sortedSets.pop(record, count, end.direction, write, reply);
   db.changed(record, EventClass.SortedSet, end.name, count);
 }
 
@@ -46,10 +43,13 @@ function popCommand(end: End): CommandSpec {
       if (args.count > 3) throw SYNTAX_ERROR;
       const wanted = args.count === 3 ? args.nonNegative(2) : 1;
       const record = db.write(args, 1, Type.SortedSet);
-      const count = record === MISSING ? 0 : Math.min(wanted, db.keyspace.sortedSets.length(record));
-      if (count === 0) return void reply.array(0);
-      if (args.count === 2) reply.array(2);
-      pop(client, record, end, count, args.count === 2 ? writeMemberAndScore : beginMembers(reply, count, true));
+      if (record === MISSING || wanted === 0) return void reply.array(0);
+      if (args.count === 2) {
+        reply.array(2);
+        return pop(client, record, end, 1, writeMemberAndScore);
+      }
+      const count = Math.min(wanted, db.keyspace.sortedSets.length(record));
+      pop(client, record, end, count, beginMembers(reply, count, true));
     },
   };
 }

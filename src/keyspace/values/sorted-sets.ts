@@ -163,6 +163,22 @@ export class SortedSets implements ValueType {
     this.#records.setRoot(record, this.#form(record).removeRange(this.#records.root(record), rank, count));
   }
 
+  /** Visits and removes `count` members, which must exist, from the end where `direction` starts. */
+  pop<Context>(
+    record: KeyRecord,
+    count: number,
+    direction: Direction,
+    visit: ScoredVisitor<Context>,
+    context: Context,
+  ): void {
+    const form = this.#form(record);
+    const root = this.#records.root(record);
+    const rank = direction === UPWARDS ? 0 : form.size(root) - count;
+    form.walk(root, direction === UPWARDS ? rank : rank + count - 1, count, direction, visit, context);
+    const changed = form.removeRange(root, rank, count);
+    if (changed !== root) this.#records.setRoot(record, changed);
+  }
+
   encodingName(record: KeyRecord): string {
     return this.isPacked(record) ? "listpack" : "skiplist";
   }

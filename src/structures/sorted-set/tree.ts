@@ -1,6 +1,6 @@
 import type { Hasher } from "../../bytes/siphash.ts";
 import type { Arena } from "../arena.ts";
-import { Element } from "../element.ts";
+import type { Element } from "../element.ts";
 import { type Handle, NULL, wordOf } from "../handle.ts";
 import type { HashIndex, Slot } from "../hash-index.ts";
 import { type Member, MemberTables } from "../member-table.ts";
@@ -30,11 +30,11 @@ export class TreeSortedSets implements SortedSetForm {
   readonly #warming = new Int32Array(WARMED_MEMBERS);
   readonly #arena: Arena;
   readonly #index: HashIndex;
+  readonly #hasher: Hasher;
   readonly #members: MemberTables;
   readonly #trees: RankedTree;
   readonly #cells: NamedCells;
   readonly #entry = new Scored();
-  readonly #name = new Element();
   #soughtHash = 0;
   #soughtSlot: Slot = NULL;
   #visit: ScoredVisitor<never> = keepItem;
@@ -42,6 +42,7 @@ export class TreeSortedSets implements SortedSetForm {
   constructor(arena: Arena, index: HashIndex, hasher: Hasher) {
     this.#arena = arena;
     this.#index = index;
+    this.#hasher = hasher;
     this.#members = new MemberTables(arena, index, hasher);
     this.#trees = new RankedTree(arena);
     this.#cells = this.#trees.cells;
@@ -202,8 +203,13 @@ export class TreeSortedSets implements SortedSetForm {
   #warm(set: Handle, rank: number): void {
     const links = this.#warming;
     let sink = 0;
-    for (let i = 0; i < WARMED_MEMBERS; i++) links[i] = this.#trees.at(this.#tree(set), rank + i);
-    for (let i = 0; i < WARMED_MEMBERS; i++) sink ^= this.#arena.words(links[i])[wordOf(links[i])];
+    let found = 0;
+    const note = (cell: Member): void => {
+      links[found++] = cell;
+    };
+    this.#trees.walk(this.#tree(set), rank, WARMED_MEMBERS, UPWARDS, note, undefined);
+    for (let i = 0; i < WARMED_MEMBERS; i++) sink ^= this.#cells.nameLength(links[i]);
+    for (let i = 0; i < WARMED_MEMBERS; i++) sink ^= this.#cells.double(links[i], SCORE);
     for (let i = 0; i < WARMED_MEMBERS; i++) links[i] = this.#index.home(this.#table(set), this.#hashOf(links[i]));
     for (let i = 0; i < WARMED_MEMBERS; i++) sink ^= this.#index.value(links[i]);
     this.sink = sink;
@@ -227,7 +233,8 @@ export class TreeSortedSets implements SortedSetForm {
   }
 
   #hashOf(cell: Member): number {
-    return this.#members.hash(this.#members.readName(cell, this.#name));
+    const cells = this.#cells;
+    return this.#hasher.hash(cells.block(cell), cells.nameStart(cell), cells.nameLength(cell));
   }
 
   #stageNew(set: Handle, member: Element, score: number): Member {
@@ -238,8 +245,8 @@ export class TreeSortedSets implements SortedSetForm {
   }
 
   #read(cell: Member): Scored {
-    this.#members.readName(cell, this.#entry.member);
-    this.#entry.parsedScore = this.#cells.double(cell, SCORE);
+    const { block, start, length } = this.#members.readName(cell, this.#entry.member);
+    this.#entry.parsedScore = block.view.getFloat64(start + length + SCORE, true);
     return this.#entry;
   }
 
