@@ -1,1 +1,2 @@
+export * from "./rdb.ts";
 export * from "./servers.ts";

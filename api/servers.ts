@@ -10,7 +10,7 @@ const HOST = "127.0.0.1";
 const ATTEMPTS = 5;
 
 export interface ServerOptions {
-  /** By name, as in a config file: `{ maxmemory: "10mb" }`. The server's output must stay on, so `logfile` is not for here. */
+  /** By name, as in a config file: `{ maxmemory: "10mb" }`. `logfile` and `loglevel` are ignored. */
   readonly directives?: Readonly<Record<string, string | number>>;
 }
 
