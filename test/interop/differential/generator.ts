@@ -54,23 +54,29 @@ export class Generator {
 
   #expandLine({ mode, commands }) {
     const bound = new Map();
-    const expanded = commands.map((parts) => this.#expand(parts, bound));
+    const expanded = commands.map((parts) => this.#expand(parts, bound, []));
     if (mode !== "!" && this.#random.chance(0.08)) this.#damage(expanded[0], commands.length > 1 ? 2 : 1);
     return expanded.map((words) => words.map(String)).filter((words) => !meetsFaultOfRedis(words));
   }
 
-  #expand(parts, bound) {
+  #expand(parts, bound, words) {
     const { below, chance, pick } = this.#random;
-    return parts.flatMap((part) => {
-      if (typeof part === "string") return this.#word(part, bound);
+    for (const part of parts) {
+      if (typeof part === "string") {
+        const word = this.#word(part, bound);
+        if (Array.isArray(word)) words.push(...word);
+        else words.push(word);
+        continue;
+      }
       const times = part.kind === "(" ? 1 : part.kind === "[" ? Number(chance(0.4)) : 1 + below(4);
-      const words = Array.from({ length: times }, () => this.#expand(pick(part.choices), bound)).flat();
-      return part.kind === "#{" ? [times, ...words] : words;
-    });
+      if (part.kind === "#{") words.push(times);
+      for (let left = times; left > 0; left--) this.#expand(pick(part.choices), bound, words);
+    }
+    return words;
   }
 
   #word(token, bound) {
-    if (!/^[$@]./.test(token)) return token;
+    if (token.length === 1 || (token[0] !== "$" && token[0] !== "@")) return token;
     const draw = this.#values[token.slice(1)];
     if (token[0] === "$") return draw();
     if (!bound.has(token)) bound.set(token, draw());

@@ -79,8 +79,6 @@ function canonical(words, reply) {
     case "HRANDFIELD":
     case "ZRANDMEMBER":
       return shapeOnly(reply);
-    case "OBJECT":
-      return reply.replace(/.*\r\n(int|embstr|raw)\r\n/, "string");
     case "XINFO":
     case "XPENDING":
       return withoutClock(reply);

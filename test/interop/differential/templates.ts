@@ -61,7 +61,6 @@ const FAMILIES = {
     ( RENAME | RENAMENX ) ( $list $list | $hash $hash | $set $set | $stream $stream | $str $str | $zset $zset )
     COPY ( $list $list | $hash $hash | $set $set | $stream $stream | $geo $geo | $hll $hll ) [ DB $db ] [ REPLACE ]
     ( MOVE $key $db | SWAPDB $db $db | SELECT $db | DBSIZE )
-    OBJECT ENCODING ( $set | $hash | $list )
     ( KEYS $pattern | RANDOMKEY )
     ! SCAN ${SCAN} [ TYPE ( string | hash | list ) ]`,
   lists: `
