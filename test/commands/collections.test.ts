@@ -1,10 +1,11 @@
 // What the differential test cannot see: waiting, time, chance, encodings and limits.
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from "bun:test";
 import { caughtUp, follow, startNode } from "../support/replication.ts";
+import type { TestServer } from "../support/servers.ts";
 import { waitFor } from "../support/wait.ts";
 
 const range = (count) => Array.from({ length: count }, (_, i) => `${i}`);
-let server;
+let server: TestServer;
 const call = (...words) => server.call(...words);
 const info = async (name) => (await server.wire.info())[name];
 
