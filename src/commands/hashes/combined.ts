@@ -79,7 +79,10 @@ function parseSetRequest({ client, args }: Client): SetRequest {
     }
   }
   request.firstField = at + 2;
-  const count = at + 1 < args.count ? args.integerBetween(at + 1, 1, MAX_FIELDS, "ERR invalid number of fields") : 1;
+  const count =
+    request.firstField + 1 < args.count
+      ? args.integerBetween(at + 1, 1, MAX_FIELDS, "ERR invalid number of fields")
+      : 1;
   if (2 * count !== args.count - request.firstField) throw wrongArity("hsetex");
   return request;
 }

@@ -1,7 +1,7 @@
 import { INT64_MAX } from "../../bytes/integers.ts";
 import { MAX_FIELD_DEADLINE_MS } from "../../keyspace/values/hashes.ts";
 import type { Args } from "../../resp/args.ts";
-import { ReplyError } from "../../resp/reply-error.ts";
+import { ReplyError, wrongArity } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { type ExpiryUnit, invalidExpiry, parseExpiryMs } from "../expiry-argument.ts";
 
@@ -13,9 +13,10 @@ export function parseFields(
   at: number,
   badCount = "ERR Number of fields must be a positive integer",
 ): number {
-  if (!args.is(at, "fields") || at + 1 >= args.count) {
+  if (!args.is(at, "fields")) {
     throw new ReplyError("ERR Mandatory argument FIELDS is missing or not at the right position");
   }
+  if (at + 1 === args.count) throw wrongArity(args.lower(0));
   if (args.integerBetween(at + 1, 1, INT64_MAX, badCount) !== args.count - at - 2) {
     throw new ReplyError("ERR The `numfields` parameter must match the number of arguments");
   }

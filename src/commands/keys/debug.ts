@@ -3,9 +3,11 @@ import { ANY_TYPE } from "../../keyspace/encoding.ts";
 import { EventClass } from "../../keyspace/events.ts";
 import { MISSING, NO_EXPIRY } from "../../keyspace/records.ts";
 import { Args } from "../../resp/args.ts";
-import { NO_SUCH_KEY } from "../../resp/reply-error.ts";
+import { NO_SUCH_KEY, ReplyError } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import type { DebugAction } from "../../server/debug.ts";
+import { Element } from "../../structures/element.ts";
+import { Listpacks } from "../../structures/listpack.ts";
 
 function populate(client: Client): void {
   const { db, args, reply } = client;
@@ -43,6 +45,23 @@ function describeObject({ db, args, reply, server }: Client): void {
   );
 }
 
+function logListpack({ db, args, reply, server }: Client): void {
+  const { keyspace } = db;
+  const record = db.find(args, 2);
+  if (record === MISSING) throw NO_SUCH_KEY;
+  if (!keyspace.valueType(record).encodingName(record).startsWith("listpack")) {
+    throw new ReplyError("ERR Not a listpack encoded object.");
+  }
+  const packs = new Listpacks(keyspace.arena);
+  const entry = new Element();
+  const pack = keyspace.hashes.mayExpire(record) ? keyspace.hashes.fieldsRoot(record) : keyspace.records.root(record);
+  packs.visitAll(pack, 1, (at) => {
+    packs.read(pack, at, entry);
+    server.log.notice(`Listpack entry at ${at}: ${JSON.stringify(entry.text())}`);
+  });
+  reply.status("Listpack structure printed on stdout");
+}
+
 export const keyDebugActions: DebugAction[] = [
   {
     name: "populate",
@@ -52,6 +71,7 @@ export const keyDebugActions: DebugAction[] = [
     run: populate,
   },
   { name: "object", arity: 3, syntax: "key", summary: "Shows how a key is stored.", run: describeObject },
+  { name: "listpack", arity: 3, syntax: "key", summary: "Logs the entries of a listpack.", run: logListpack },
   {
     name: "set-active-expire",
     arity: 3,

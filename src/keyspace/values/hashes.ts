@@ -71,7 +71,12 @@ export class Hashes implements ValueType, Unordered {
 
   /** Points `into` at the bytes of a hash that is no table. */
   readRaw(record: KeyRecord, into: Element): Element {
-    return this.#packs.readRaw(this.#root(record), into);
+    return this.#packs.readRaw(this.fieldsRoot(record), into);
+  }
+
+  /** The listpack or the table. */
+  fieldsRoot(record: KeyRecord): Handle {
+    return this.#unwrap(this.#records.encoding(record), this.#records.root(record));
   }
 
   isTable(record: KeyRecord): boolean {
@@ -84,7 +89,7 @@ export class Hashes implements ValueType, Unordered {
   }
 
   length(record: KeyRecord): number {
-    return this.#fields(record).count(this.#root(record));
+    return this.#fields(record).count(this.fieldsRoot(record));
   }
 
   /** Turns to a table at once if `size` fields would need one. */
@@ -94,25 +99,25 @@ export class Hashes implements ValueType, Unordered {
 
   /** May return NOT_FOUND. */
   find(record: KeyRecord, name: Element): Place {
-    return this.#fields(record).find(this.#root(record), name);
+    return this.#fields(record).find(this.fieldsRoot(record), name);
   }
 
   read(record: KeyRecord, place: Place, into: Element): Element {
-    return this.#fields(record).readName(this.#root(record), place, into);
+    return this.#fields(record).readName(this.fieldsRoot(record), place, into);
   }
 
   readValue(record: KeyRecord, place: Place, into: Element): Element {
-    return this.#fields(record).readValue(this.#root(record), place, into);
+    return this.#fields(record).readValue(this.fieldsRoot(record), place, into);
   }
 
   /** In Unix milliseconds, or NO_DEADLINE. */
   deadline(record: KeyRecord, place: Place): number {
-    return this.mayExpire(record) ? this.#fields(record).deadline(this.#root(record), place) : NO_DEADLINE;
+    return this.mayExpire(record) ? this.#fields(record).deadline(this.fieldsRoot(record), place) : NO_DEADLINE;
   }
 
   /** The field that falls due first, or NOT_FOUND. */
   earliest(record: KeyRecord): Place {
-    return this.mayExpire(record) ? this.#fields(record).earliest(this.#root(record)) : NOT_FOUND;
+    return this.mayExpire(record) ? this.#fields(record).earliest(this.fieldsRoot(record)) : NOT_FOUND;
   }
 
   earliestDeadline(record: KeyRecord): number {
@@ -125,8 +130,8 @@ export class Hashes implements ValueType, Unordered {
     if (!this.isTable(record) && !this.#fitsInListpack(record, name, value)) this.#convertToTable(record);
     if (deadline > NO_DEADLINE) this.allowDeadlines(record);
     const fields = this.#fields(record);
-    const before = fields.count(this.#root(record));
-    const root = fields.set(this.#root(record), name, value, deadline);
+    const before = fields.count(this.fieldsRoot(record));
+    const root = fields.set(this.fieldsRoot(record), name, value, deadline);
     this.#setRoot(record, root);
     const count = fields.count(root);
     this.reserve(record, count);
@@ -136,20 +141,20 @@ export class Hashes implements ValueType, Unordered {
   /** Of a field that exists. */
   setDeadline(record: KeyRecord, name: Element, deadline: number): void {
     this.allowDeadlines(record);
-    this.#setRoot(record, this.#fields(record).setDeadline(this.#root(record), name, deadline));
+    this.#setRoot(record, this.#fields(record).setDeadline(this.fieldsRoot(record), name, deadline));
   }
 
   /** Returns false if there was no such field. */
   remove(record: KeyRecord, name: Element): boolean {
     const before = this.length(record);
-    this.#setRoot(record, this.#fields(record).remove(this.#root(record), name));
+    this.#setRoot(record, this.#fields(record).remove(this.fieldsRoot(record), name));
     return this.length(record) < before;
   }
 
   /** Turns to the expiring form. */
   allowDeadlines(record: KeyRecord): void {
     if (this.mayExpire(record)) return;
-    if (this.isTable(record)) this.#replaceFields(record, Encoding.TableExpiringHash, this.#root(record));
+    if (this.isTable(record)) this.#replaceFields(record, Encoding.TableExpiringHash, this.fieldsRoot(record));
     else this.#convert(record, Encoding.PackedExpiringHash);
   }
 
@@ -165,15 +170,15 @@ export class Hashes implements ValueType, Unordered {
   }
 
   visitAll(record: KeyRecord, visit: (place: Place) => void): void {
-    this.#fields(record).visitAll(this.#root(record), visit);
+    this.#fields(record).visitAll(this.fieldsRoot(record), visit);
   }
 
   scan(record: KeyRecord, cursor: number, count: number, visit: (place: Place) => void): number {
-    return this.#fields(record).scan(this.#root(record), cursor, count, visit);
+    return this.#fields(record).scan(this.fieldsRoot(record), cursor, count, visit);
   }
 
   randomPlace(record: KeyRecord): Place {
-    return this.#fields(record).randomPlace(this.#root(record), this.#random);
+    return this.#fields(record).randomPlace(this.fieldsRoot(record), this.#random);
   }
 
   encodingName(record: KeyRecord): string {
@@ -181,12 +186,12 @@ export class Hashes implements ValueType, Unordered {
   }
 
   memoryBytes(record: KeyRecord, samples: number): number {
-    const bytes = this.#fields(record).memoryBytes(this.#root(record), samples);
+    const bytes = this.#fields(record).memoryBytes(this.fieldsRoot(record), samples);
     return this.mayExpire(record) ? bytes + EXPIRING_ROOT_BYTES : bytes;
   }
 
   copy(record: KeyRecord): Handle {
-    return this.#wrap(this.#records.encoding(record), this.#fields(record).copy(this.#root(record)));
+    return this.#wrap(this.#records.encoding(record), this.#fields(record).copy(this.fieldsRoot(record)));
   }
 
   free(encoding: Encoding, root: Handle): Steps | undefined {
@@ -197,8 +202,8 @@ export class Hashes implements ValueType, Unordered {
 
   compact(record: KeyRecord, cursor: number): number {
     if (this.mayExpire(record)) this.#records.setRoot(record, this.#arena.compact(this.#records.root(record)));
-    this.#setRoot(record, this.#arena.compact(this.#root(record)));
-    return this.isTable(record) ? this.#tables.compact(this.#root(record), cursor) : 0;
+    this.#setRoot(record, this.#arena.compact(this.fieldsRoot(record)));
+    return this.isTable(record) ? this.#tables.compact(this.fieldsRoot(record), cursor) : 0;
   }
 
   #fieldsOf(encoding: Encoding): Fields {
@@ -208,11 +213,6 @@ export class Hashes implements ValueType, Unordered {
 
   #fields(record: KeyRecord): Fields {
     return this.#fieldsOf(this.#records.encoding(record));
-  }
-
-  /** The root of the fields. */
-  #root(record: KeyRecord): Handle {
-    return this.#unwrap(this.#records.encoding(record), this.#records.root(record));
   }
 
   #setRoot(record: KeyRecord, fields: Handle): void {
@@ -239,7 +239,7 @@ export class Hashes implements ValueType, Unordered {
   #fitsInListpack(record: KeyRecord, name: Element, value: Element): boolean {
     const longest = Math.max(name.spelled().length, value.spelled().length);
     if (longest > this.#settings["hash-max-listpack-value"]) return false;
-    return this.#packs.byteLength(this.#root(record)) + name.length + value.length <= MAX_LISTPACK_BYTES;
+    return this.#packs.byteLength(this.fieldsRoot(record)) + name.length + value.length <= MAX_LISTPACK_BYTES;
   }
 
   #convertToTable(record: KeyRecord): void {
@@ -250,7 +250,7 @@ export class Hashes implements ValueType, Unordered {
   /** From a listpack. */
   #convert(record: KeyRecord, encoding: Encoding): void {
     const target = this.#fieldsOf(encoding);
-    const old = this.#root(record);
+    const old = this.fieldsRoot(record);
     let root = target.create();
     this.visitAll(record, (place) => {
       const name = this.read(record, place, this.#movingName);

@@ -7,6 +7,8 @@ const FAULTS = [
   (words) => words[0] === "LSET" && Math.abs(words[2]) >= 2 ** 31,
   // A negative offset gives nothing on a listpack, as documented, but not on a skiplist.
   (words) => /^Z.*RANGE/.test(words[0]) && argumentAfter(words, "LIMIT") < 0,
+  // Its check overflows near the least integer, which then saturates to the largest value.
+  (words) => words[0] === "BITFIELD" && words.some((word) => word <= -(2 ** 63)),
 ];
 
 export function meetsFaultOfRedis(words) {

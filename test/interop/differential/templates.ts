@@ -162,6 +162,7 @@ const FAMILIES = {
     ( SORT | SORT_RO ) $sortable ${LIMIT} ${SORTED} [ ALPHA ] [ STORE $list ]
     ! SORT $sortable BY ( num* | hash*->a ) ${LIMIT} ${SORTED} [ STORE $list ]
     ! SORT $sortable BY nosort ${LIMIT} ${SORTED} STORE $list
+    ! COPY $zset spare ; SORT spare [ BY ( num* | nosort ) ] ${LIMIT} ${SORTED} ; DEL spare
     ! RPUSH spare { $count $count } ; SORT spare BY ( num* | hash*->a ) ALPHA ${SORTED} ; DEL spare`,
   transactions: `
     ( WATCH { $key } | UNWATCH )

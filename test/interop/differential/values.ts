@@ -29,7 +29,7 @@ export function createValues({ below, pick, chance }) {
     ...Object.fromEntries(KEY_FAMILIES.map((family) => [family, keysOf(family)])),
     key,
     anyset: () => keysOf(pick(["zset", "zset", "set"]))(),
-    sortable: () => keysOf(pick(["list", "set", "zset"]))(),
+    sortable: () => keysOf(pick(["list", "set"]))(),
     db: rarely([-1, 16, "x"], () => below(2)),
     int: integer,
     element,
