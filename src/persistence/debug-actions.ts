@@ -95,7 +95,7 @@ export function persistenceDebugActions({ keyspace }: Server, persistence: Persi
       syntax: "0|1",
       summary: "Makes RESTORE take payloads whose checksum is wrong. Their structure is still checked.",
       run({ args, reply }) {
-        persistence.payloads.verifiesChecksums = args.is(2, "0");
+        persistence.payloads.restorer.verifiesChecksums = args.is(2, "0");
         reply.ok();
       },
     },

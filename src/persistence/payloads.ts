@@ -21,31 +21,19 @@ import type { Layouts } from "./layouts.ts";
 import { restoreAccess } from "./rdb-loader.ts";
 import { ValueBuilder } from "./value-builder.ts";
 
-const BAD_DATA = new ReplyError("ERR Bad data format");
-const KEY_EXISTS = new ReplyError("BUSYKEY Target key name already exists.");
-/** A larger payload is decoded in slices of this many milliseconds. */
-const SLICED_FROM_BYTES = 256 * 1024;
-const SLICE_MS = 1;
-
-interface RestoreRequest {
-  /** Holds the expiry, the idle time and the frequency. */
-  readonly entry: KeyEntry;
-  readonly isAbsolute: boolean;
-}
+import { Restorer } from "./restore.ts";
 
 /** DUMP and RESTORE. */
 export class Payloads {
-  /** DEBUG turns it off, so that tests can reach the checks behind it. */
-  verifiesChecksums = true;
+  readonly restorer: Restorer;
   readonly #server: Server;
   readonly #layouts: Layouts;
   #dumper: { readonly writer: PayloadWriter; readonly walker: KeyWalker; readonly compresses: boolean } | undefined;
-  readonly #builder: ValueBuilder;
 
   constructor(server: Server, layouts: Layouts) {
     this.#server = server;
     this.#layouts = layouts;
-    this.#builder = new ValueBuilder(server.keyspace);
+    this.restorer = new Restorer(server);
   }
 
   /** A new payload, of the oldest version that holds the value. */
@@ -70,7 +58,7 @@ export class Payloads {
       keys: key(1, OW | UPDATE),
       categories: ["keyspace", "dangerous"],
       syntax: "key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]",
-      run: (client: Client) => this.#restore(client),
+      run: (client: Client) => this.restorer.run(client),
     };
     return [
       {
@@ -97,106 +85,4 @@ export class Payloads {
     ];
   }
 
-  #restore(client: Client): Continuation | undefined {
-    const request = parseRestore(client);
-    if (client.args.length(3) >= SLICED_FROM_BYTES) return this.#restoreInSlices(client, request);
-    finish(this.#decode(client, request.entry));
-    this.#store(client, request);
-    return undefined;
-  }
-
-  *#restoreInSlices(client: Client, request: RestoreRequest): Continuation {
-    const { clock } = this.#server.platform;
-    let deadlineMs = clock.monotonicMs() + SLICE_MS;
-    for (const _ of this.#decode(client, request.entry)) {
-      if (clock.monotonicMs() < deadlineMs) continue;
-      yield;
-      deadlineMs = clock.monotonicMs() + SLICE_MS;
-    }
-    this.#store(client, request);
-  }
-
-  *#decode({ args }: Client, entry: KeyEntry): Steps {
-    const payload = yield* openPayload(
-      new Span().set(args.block, args.start(3), args.length(3)),
-      this.verifiesChecksums,
-    );
-    try {
-      yield* readPayloadValue(payload, entry, this.#builder);
-      if (this.#builder.isEmpty) throw new BadValue("the value is empty");
-    } catch (error) {
-      this.#builder.discard();
-      if (!(error instanceof BadValue)) throw error;
-      this.#server.log.verbose(`RESTORE refused a payload: ${error.message}`);
-      throw BAD_DATA;
-    }
-  }
-
-  #store(client: Client, { entry, isAbsolute }: RestoreRequest): void {
-    const { db, args, reply } = client;
-    const { keyspace } = db;
-    const old = db.write(args, 1, ANY_TYPE);
-    if (old !== MISSING) db.remove(args, 1, old);
-    if (entry.expiryMs !== NO_EXPIRY && keyspace.isAlreadyDue(entry.expiryMs)) {
-      this.#builder.discard();
-      if (old !== MISSING) {
-        db.keyChanged(args, 1, EventClass.Generic, "del");
-        client
-          .effect(2)
-          ?.text(keyspace.settings["lazyfree-lazy-server-del"] ? "UNLINK" : "DEL")
-          .arg(args, 1);
-      }
-    } else {
-      const record = this.#builder.store(db, args, 1, MISSING, entry.expiryMs);
-      restoreAccess(keyspace, record, entry);
-      db.changed(record, EventClass.Generic, "restore");
-      if (entry.expiryMs !== NO_EXPIRY && !isAbsolute) passOnWithTime(client, entry.expiryMs);
-    }
-    reply.ok();
-  }
-}
-
-function passOnWithTime(client: Client, expiryMs: Int64): void {
-  const { args } = client;
-  const effect = client
-    .effect(args.count + 1)
-    ?.arg(args, 0)
-    .arg(args, 1)
-    .bulkInteger(expiryMs);
-  for (let index = 3; index < args.count; index++) effect?.arg(args, index);
-  effect?.text("ABSTTL");
-}
-
-function parseAtLeastZero(args: Args, index: number, name: string): Int64 {
-  const value = args.int64(index);
-  if (value < 0) throw new ReplyError(`ERR Invalid ${name} value, must be >= 0`);
-  return value;
-}
-
-function parseRestore({ db, args }: Client): RestoreRequest {
-  const entry = new KeyEntry();
-  let replaces = false;
-  let isAbsolute = false;
-  for (let index = 4; index < args.count; index++) {
-    const hasValue = index + 1 < args.count;
-    if (args.is(index, "replace")) {
-      replaces = true;
-    } else if (args.is(index, "absttl")) {
-      isAbsolute = true;
-    } else if (args.is(index, "idletime") && hasValue && entry.frequency === UNKNOWN) {
-      entry.idleSeconds = Number(parseAtLeastZero(args, ++index, "IDLETIME"));
-    } else if (args.is(index, "freq") && hasValue && entry.idleSeconds === UNKNOWN) {
-      entry.frequency = args.integer(++index);
-      if (entry.frequency < 0 || entry.frequency > 255)
-        throw new ReplyError("ERR Invalid FREQ value, must be >= 0 and <= 255");
-    } else {
-      throw SYNTAX_ERROR;
-    }
-  }
-  if (!replaces && db.lookUp(args, 1) !== MISSING) throw KEY_EXISTS;
-  const ttlMs = parseAtLeastZero(args, 2, "TTL");
-  const expiryMs = isAbsolute ? ttlMs : addInt64(ttlMs, db.keyspace.nowMs);
-  if (expiryMs === undefined) throw new ReplyError("ERR invalid expire time in 'restore' command");
-  if (ttlMs !== 0) entry.expiryMs = expiryMs;
-  return { entry, isAbsolute };
 }

@@ -47,6 +47,10 @@ export class Persistence implements ReplicationLink {
     debug.add(persistenceDebugActions(server, this));
     debug.objectFields.push((record) => ({ serializedlength: this.payloads.dump(record).length - 1 - FOOTER_BYTES }));
     info.add("Persistence", () => this.#info());
+    const aofBytes = (): number => this.aof.bufferBytes;
+    const snapshotBytes = (): number => this.snapshots.current?.heldBytes ?? 0;
+    server.memory.add({ name: "aof.buffer", bytes: aofBytes, exemptBytes: aofBytes });
+    server.memory.add({ name: "snapshot.buffer", bytes: snapshotBytes, exemptBytes: snapshotBytes });
     info.add("Memory", () => ({ mem_aof_buffer: this.aof.bufferBytes }));
     info.add("Stats", () => ({ latest_fork_usec: 0, total_forks: 0 }));
     hooks.tick.listen(() => {

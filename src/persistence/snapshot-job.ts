@@ -152,7 +152,7 @@ export class SnapshotJob implements SnapshotSink {
       if (this.#stepLargeKey()) continue;
       const waitMs = this.#pacer.waitMs(this.savedKeys);
       if (waitMs > 0) {
-        this.#timer = clock.after(waitMs, this.#runSlice);
+        this.#timer = clock.after(waitMs, () => this.wake());
         return true;
       }
       if (this.#snapshot?.advance(this.#pacer.isActive ? 1 : KEYS_PER_STEP) === false) continue;
@@ -171,7 +171,7 @@ export class SnapshotJob implements SnapshotSink {
     if (!this.#hasWaitingWriters || !this.#sink.onOverflow || this.#writingSinceMs === undefined) return true;
     const { clock } = this.#server.platform;
     const patienceMs = this.#writingSinceMs + STALL_MS - clock.monotonicMs();
-    if (patienceMs > 0) this.#timer = clock.after(patienceMs, this.#runSlice);
+    if (patienceMs > 0) this.#timer = clock.after(patienceMs, () => this.wake());
     return patienceMs > 0 || this.heldBytes > this.#limitBytes;
   }
 

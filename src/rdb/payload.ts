@@ -10,7 +10,7 @@ import { isReadableVersion, Opcode, type RdbType, Version } from "./format.ts";
 import { RdbInput } from "./input.ts";
 import { Span } from "./span.ts";
 import { checkedType, ValueReader } from "./value-reader.ts";
-import type { DataVisitor, KeyEntry } from "./visitor.ts";
+import { type DataVisitor, KeyEntry } from "./visitor.ts";
 import { RdbWriter } from "./writer.ts";
 
 // A payload of DUMP or FUNCTION DUMP: | a type and a value, or libraries | RDB version: 16 | checksum: 64 |
@@ -66,8 +66,9 @@ function* refuseStarving(input: RdbInput, steps: Steps): Steps {
   }
 }
 
-/** Shows the payload's value to the visitor, as the value of `entry`. Throws BadValue. */
-export function readPayloadValue({ version, input }: OpenPayload, entry: KeyEntry, visitor: DataVisitor): Steps {
+/** Shows the payload's value to the visitor. Throws BadValue. */
+export function readPayloadValue({ version, input }: OpenPayload, visitor: DataVisitor): Steps {
+  const entry = new KeyEntry();
   function* read(): Steps {
     const rest = yield* input.once(() => {
       entry.rdbType = checkedType(input.byte(), version);
