@@ -108,12 +108,12 @@ export class Dispatcher {
     const isSkipped = client.has(ClientFlag.SkipNextReply);
     client.flags &= ~ClientFlag.SkipNextReply;
     client.setFlag(ClientFlag.Muted, isSkipped || client.has(ClientFlag.Silent));
-    keyspace.access.isSuspended = client.has(ClientFlag.NoTouch) && command?.name !== "touch";
+    keyspace.access.isSuspended = client.has(ClientFlag.NoTouch);
     keyspace.obeysMaster = client.has(MUST_OBEY);
     this.#checkAndRun(client, command, repeats);
     keyspace.obeysMaster = keyspace.access.isSuspended = false;
+    if (client.has(ClientFlag.Muted | ClientFlag.Silent)) client.reply.truncate(replyLength);
     client.flags &= ~ClientFlag.Muted;
-    if (isSkipped || client.has(ClientFlag.Silent)) client.reply.truncate(replyLength);
   }
 
   #checkAndRun(client: Client, command: Command | undefined, repeats: boolean): void {
