@@ -1,8 +1,14 @@
+import { END_OF_TABLE } from "../structures/hash-index.ts";
 import type { Dataset } from "./dataset.ts";
 import type { Keyspace } from "./keyspace.ts";
 import { type KeyRecord, MARK_COUNT } from "./records.ts";
 
+/** A step of the walk ends early once it has produced this much. */
+const STEP_BYTES = 128 * 1024;
+
 export interface SnapshotSink {
+  /** Grows with what `save` encodes. */
+  readonly heldBytes: number;
   /** Encodes the key now: it may change as soon as this returns. */
   save(dbId: number, record: KeyRecord): void;
   /** Whether encoding it at once would keep clients waiting. */
@@ -40,6 +46,9 @@ export class Snapshot {
   /** Those not yet walked to their end, under the numbers that their databases had at the start. */
   readonly #sources = new Map<Dataset, Source>();
   readonly #largeKeys = new Map<KeyRecord, LargeKey>();
+  /** The records of one step, and the cursor at which each stands. */
+  readonly #found: KeyRecord[] = [];
+  readonly #cursors: number[] = [];
   /** Where the words that are loaded ahead go, so that the compiler cannot drop the loads. */
   warmed = 0;
 
@@ -110,19 +119,34 @@ export class Snapshot {
 
   #walk(data: Dataset, source: Source, count: number): void {
     const { records, mark } = this.#keyspace;
-    const found: KeyRecord[] = [];
-    source.cursor = data.keys.scan(source.cursor, count, (record) => found.push(record));
-    source.isWalked = source.cursor === 0;
+    const sink = this.#sink;
+    const found = this.#found;
+    const cursors = this.#cursors;
+    let length = 0;
+    const next = data.keys.scan(source.cursor, count, (record, hash, slot) => {
+      found[length] = record;
+      cursors[length++] = slot * END_OF_TABLE + (hash >>> 0);
+    });
     // Each record is a cache miss. In a loop of their own the misses overlap.
     let warmed = 0;
-    for (let i = 0; i < found.length; i++) warmed ^= records.mark(found[i]);
+    for (let i = 0; i < length; i++) warmed ^= records.mark(found[i]);
     this.warmed = warmed;
-    for (let i = 0; i < found.length; i++) {
+    const enoughBytes = sink.heldBytes + STEP_BYTES;
+    for (let i = 0; i < length; i++) {
       const record = found[i];
-      if (records.mark(record) === mark || (!records.isInline(record) && this.holds(data, record))) continue;
+      if (records.mark(record) === mark) continue;
+      if (!records.isInline(record)) {
+        if (sink.heldBytes > enoughBytes) {
+          source.cursor = cursors[i];
+          return;
+        }
+        if (this.holds(data, record)) continue;
+      }
       records.setMark(record, mark);
-      this.#sink.save(source.dbId, record);
+      sink.save(source.dbId, record);
     }
+    source.cursor = next;
+    source.isWalked = next === 0;
   }
 
   #release(data: Dataset, source: Source): void {

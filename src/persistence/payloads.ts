@@ -1,26 +1,16 @@
-import { addInt64, type Int64 } from "../bytes/integers.ts";
 import { ANY_TYPE } from "../keyspace/encoding.ts";
-import { EventClass } from "../keyspace/events.ts";
-import { type KeyRecord, MISSING, NO_EXPIRY } from "../keyspace/records.ts";
-import { finish, type Steps } from "../keyspace/values/value-type.ts";
-import { BadValue } from "../rdb/fault.ts";
+import { type KeyRecord, MISSING } from "../keyspace/records.ts";
+import { finish } from "../keyspace/values/value-type.ts";
 import { Version } from "../rdb/format.ts";
-import { openPayload, PayloadWriter, readPayloadValue } from "../rdb/payload.ts";
-import { Span } from "../rdb/span.ts";
-import { KeyEntry, UNKNOWN } from "../rdb/visitor.ts";
-import type { Args } from "../resp/args.ts";
-import { ReplyError, SYNTAX_ERROR } from "../resp/reply-error.ts";
+import { PayloadWriter } from "../rdb/payload.ts";
 import { Writer } from "../resp/writer.ts";
 import type { Client } from "../server/client.ts";
-import { ASKING, type CommandSpec, type Continuation, DENY_OOM, READONLY, WRITE } from "../server/command.ts";
+import { ASKING, type CommandSpec, DENY_OOM, READONLY, WRITE } from "../server/command.ts";
 import { ACCESS, key, OW, RO, UPDATE } from "../server/key-spec.ts";
 import type { Server } from "../server/server.ts";
 import { NO_DEADLINE } from "../structures/fields.ts";
 import { KeyWalker } from "./key-walker.ts";
 import type { Layouts } from "./layouts.ts";
-import { restoreAccess } from "./rdb-loader.ts";
-import { ValueBuilder } from "./value-builder.ts";
-
 import { Restorer } from "./restore.ts";
 
 /** DUMP and RESTORE. */
@@ -84,5 +74,4 @@ export class Payloads {
       },
     ];
   }
-
 }

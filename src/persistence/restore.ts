@@ -1,27 +1,19 @@
 import { addInt64, type Int64 } from "../bytes/integers.ts";
 import { ANY_TYPE } from "../keyspace/encoding.ts";
 import { EventClass } from "../keyspace/events.ts";
-import { type KeyRecord, MISSING, NO_EXPIRY } from "../keyspace/records.ts";
+import { MISSING, NO_EXPIRY } from "../keyspace/records.ts";
 import { finish, type Steps } from "../keyspace/values/value-type.ts";
 import { BadValue } from "../rdb/fault.ts";
-import { Version } from "../rdb/format.ts";
-import { openPayload, PayloadWriter, readPayloadValue } from "../rdb/payload.ts";
+import { openPayload, readPayloadValue } from "../rdb/payload.ts";
 import { Span } from "../rdb/span.ts";
 import { KeyEntry, UNKNOWN } from "../rdb/visitor.ts";
 import type { Args } from "../resp/args.ts";
 import { ReplyError, SYNTAX_ERROR } from "../resp/reply-error.ts";
-import { Writer } from "../resp/writer.ts";
 import type { Client } from "../server/client.ts";
-import { ASKING, type CommandSpec, type Continuation, DENY_OOM, READONLY, WRITE } from "../server/command.ts";
-import { ACCESS, key, OW, RO, UPDATE } from "../server/key-spec.ts";
+import { ClientFlag, MUST_OBEY } from "../server/client.ts";
 import type { Server } from "../server/server.ts";
-import { NO_DEADLINE } from "../structures/fields.ts";
-import { KeyWalker } from "./key-walker.ts";
-import type { Layouts } from "./layouts.ts";
 import { restoreAccess } from "./rdb-loader.ts";
 import { ValueBuilder } from "./value-builder.ts";
-
-import { MUST_OBEY, ClientFlag } from "../server/client.ts";
 
 const BAD_DATA = new ReplyError("ERR Bad data format");
 const KEY_EXISTS = new ReplyError("BUSYKEY Target key name already exists.");
@@ -63,7 +55,11 @@ export class Restorer {
     if (decoded?.failure) throw decoded.failure;
     if (decoded) {
       store(client, request, decoded.builder);
-    } else if (client.args.length(3) < SLICED_FROM_BYTES || client.has(MUST_OBEY | ClientFlag.DenyBlocking) || !client.session) {
+    } else if (
+      client.args.length(3) < SLICED_FROM_BYTES ||
+      client.has(MUST_OBEY | ClientFlag.DenyBlocking) ||
+      !client.session
+    ) {
       finish(this.#decode(client.args, this.#builder));
       store(client, request, this.#builder);
     } else {
@@ -83,7 +79,8 @@ export class Restorer {
       const deadlineMs = clock.monotonicMs() + SLICE_MS;
       let decoded: Decoded | undefined;
       try {
-        while (client.wait === wait && !decoded && clock.monotonicMs() < deadlineMs) if (steps.next().done) decoded = { builder };
+        while (client.wait === wait && !decoded && clock.monotonicMs() < deadlineMs)
+          if (steps.next().done) decoded = { builder };
       } catch (failure) {
         decoded = { builder, failure };
       }
@@ -106,7 +103,10 @@ export class Restorer {
   }
 
   *#decode(args: Args, builder: ValueBuilder): Steps {
-    const payload = yield* openPayload(new Span().set(args.block, args.start(3), args.length(3)), this.verifiesChecksums);
+    const payload = yield* openPayload(
+      new Span().set(args.block, args.start(3), args.length(3)),
+      this.verifiesChecksums,
+    );
     try {
       yield* readPayloadValue(payload, builder);
       if (builder.isEmpty) throw new BadValue("the value is empty");
@@ -120,27 +120,27 @@ export class Restorer {
 }
 
 function store(client: Client, { entry, isAbsolute }: RestoreRequest, builder: ValueBuilder): void {
-    const { db, args, reply } = client;
-    const { keyspace } = db;
-    const old = db.write(args, 1, ANY_TYPE);
-    if (old !== MISSING) db.remove(args, 1, old);
-    if (entry.expiryMs !== NO_EXPIRY && keyspace.isAlreadyDue(entry.expiryMs)) {
-      builder.discard();
-      if (old !== MISSING) {
-        db.keyChanged(args, 1, EventClass.Generic, "del");
-        client
-          .effect(2)
-          ?.text(keyspace.settings["lazyfree-lazy-server-del"] ? "UNLINK" : "DEL")
-          .arg(args, 1);
-      }
-    } else {
-      const record = builder.store(db, args, 1, MISSING, entry.expiryMs);
-      restoreAccess(keyspace, record, entry);
-      db.changed(record, EventClass.Generic, "restore");
-      if (entry.expiryMs !== NO_EXPIRY && !isAbsolute) passOnWithTime(client, entry.expiryMs);
+  const { db, args, reply } = client;
+  const { keyspace } = db;
+  const old = db.write(args, 1, ANY_TYPE);
+  if (old !== MISSING) db.remove(args, 1, old);
+  if (entry.expiryMs !== NO_EXPIRY && keyspace.isAlreadyDue(entry.expiryMs)) {
+    builder.discard();
+    if (old !== MISSING) {
+      db.keyChanged(args, 1, EventClass.Generic, "del");
+      client
+        .effect(2)
+        ?.text(keyspace.settings["lazyfree-lazy-server-del"] ? "UNLINK" : "DEL")
+        .arg(args, 1);
     }
-    reply.ok();
+  } else {
+    const record = builder.store(db, args, 1, MISSING, entry.expiryMs);
+    restoreAccess(keyspace, record, entry);
+    db.changed(record, EventClass.Generic, "restore");
+    if (entry.expiryMs !== NO_EXPIRY && !isAbsolute) passOnWithTime(client, entry.expiryMs);
   }
+  reply.ok();
+}
 
 function passOnWithTime(client: Client, expiryMs: Int64): void {
   const { args } = client;

@@ -8,7 +8,9 @@ test("what is compressed comes back, and never takes more than its literal size"
   const compressor = new LzfCompressor();
   for (let round = 0; round < 300; round++) {
     const alphabet = random.pick([1, 2, 4, 256]);
-    const input = new Block(Buffer.from(Array.from({ length: 2 + random.below(round * 70) }, () => random.below(alphabet))));
+    const input = new Block(
+      Buffer.from(Array.from({ length: 2 + random.below(round * 70) }, () => random.below(alphabet))),
+    );
     const length = input.bytes.length - 1;
     const [packed, output] = [Block.ofSize(literalBytes(length)), Block.ofSize(length)];
     const size = compressor.compress(input, 1, length, packed, 0, literalBytes(length));

@@ -24,12 +24,21 @@ describe("the order of syncs", () => {
     await runAll(node.wire, [["SET", "k", "v"], [command]]);
     await snapshotsDone(node.wire);
     const temporary = `temp-${process.pid}.rdb`;
-    expect(diskEvents(node)).toEqual([`write ${temporary}`, `sync ${temporary}`, "rename to dump.rdb", "sync folder ."]);
+    expect(diskEvents(node)).toEqual([
+      `write ${temporary}`,
+      `sync ${temporary}`,
+      "rename to dump.rdb",
+      "sync folder .",
+    ]);
   });
 
   test("under always, a batch of writes is written and synced once before its replies", async () => {
     using node = await startFaultyNode({ appendonly: "yes", appendfsync: "always" });
-    await runAll(node.wire, [["SET", "a", 1], ["SET", "b", 2], ["GET", "a"]]);
+    await runAll(node.wire, [
+      ["SET", "a", 1],
+      ["SET", "b", 2],
+      ["GET", "a"],
+    ]);
     expect(node.events).toEqual([`write ${INCREMENT}`, `sync ${INCREMENT}`, "reply"]);
   });
 
@@ -68,23 +77,26 @@ describe("the order of syncs", () => {
 });
 
 describe("a failing disk", () => {
-  test.each([/^write temp/, /^sync temp/, /^rename/])("a save that fails at %s keeps the old file and refuses writes", async (step) => {
-    using node = await startFaultyNode({ save: "3600 1" });
-    const { wire, folder } = node;
-    await runAll(wire, [["SET", "k", "old"], ["SAVE"], ["SET", "k", "new"]]);
-    const before = readFileSync(join(folder, "dump.rdb"));
-    node.faults.set(step, "ENOSPC");
-    await wire.call("BGSAVE");
-    expect((await snapshotsDone(wire)).rdb_last_bgsave_status).toBe("err");
-    expect(await errorOf(wire, "SET", "k", "refused")).toStartWith("MISCONF");
-    expect(await wire.call("GET", "k")).toBe("new");
-    expect(await errorOf(wire, "SHUTDOWN")).toContain("Errors trying to SHUTDOWN");
-    expect(readdirSync(folder)).toEqual(["dump.rdb"]);
-    expect(readFileSync(join(folder, "dump.rdb"))).toEqual(before);
-    node.faults.clear();
-    await wire.call("BGSAVE");
-    await acceptsWrites(wire);
-  });
+  test.each([/^write temp/, /^sync temp/, /^rename/])(
+    "a save that fails at %s keeps the old file and refuses writes",
+    async (step) => {
+      using node = await startFaultyNode({ save: "3600 1" });
+      const { wire, folder } = node;
+      await runAll(wire, [["SET", "k", "old"], ["SAVE"], ["SET", "k", "new"]]);
+      const before = readFileSync(join(folder, "dump.rdb"));
+      node.faults.set(step, "ENOSPC");
+      await wire.call("BGSAVE");
+      expect((await snapshotsDone(wire)).rdb_last_bgsave_status).toBe("err");
+      expect(await errorOf(wire, "SET", "k", "refused")).toStartWith("MISCONF");
+      expect(await wire.call("GET", "k")).toBe("new");
+      expect(await errorOf(wire, "SHUTDOWN")).toContain("Errors trying to SHUTDOWN");
+      expect(readdirSync(folder)).toEqual(["dump.rdb"]);
+      expect(readFileSync(join(folder, "dump.rdb"))).toEqual(before);
+      node.faults.clear();
+      await wire.call("BGSAVE");
+      await acceptsWrites(wire);
+    },
+  );
 
   test("a full disk leaves the log whole, and what was accepted is written when there is room", async () => {
     using node = await startFaultyNode({ appendonly: "yes" });
@@ -94,7 +106,9 @@ describe("a failing disk", () => {
     node.faults.set(/^write/, "ENOSPC");
     await node.wire.call("SET", "b", 2);
     await waitFor(async () => (await node.wire.info()).aof_last_write_status === "err");
-    expect(await errorOf(node.wire, "SET", "c", 3)).toBe("MISCONF Errors writing to the AOF file: No space left on device");
+    expect(await errorOf(node.wire, "SET", "c", 3)).toBe(
+      "MISCONF Errors writing to the AOF file: No space left on device",
+    );
     expect(log()).toBe(before);
     node.faults.clear();
     await acceptsWrites(node.wire);
@@ -112,7 +126,12 @@ describe("a failing disk", () => {
     node.faults.clear();
     await acceptsWrites(node.wire);
     const digest = await node.wire.call("DEBUG", "DIGEST");
-    expect(await node.wire.pipeline([["DEBUG", "LOADAOF"], ["DEBUG", "DIGEST"]])).toEqual(["OK", digest]);
+    expect(
+      await node.wire.pipeline([
+        ["DEBUG", "LOADAOF"],
+        ["DEBUG", "DIGEST"],
+      ]),
+    ).toEqual(["OK", digest]);
   });
 
   test("after a failed sync the log is not trusted again, but rewritten", async () => {
@@ -121,18 +140,34 @@ describe("a failing disk", () => {
     await node.wire.call("SET", "a", 1);
     await waitFor(() => node.events.includes(`remove ${INCREMENT}`));
     await acceptsWrites(node.wire);
-    expect(await node.wire.pipeline([["DEBUG", "LOADAOF"], ["MGET", "a", "recovered"]])).toEqual(["OK", ["1", "1"]]);
+    expect(
+      await node.wire.pipeline([
+        ["DEBUG", "LOADAOF"],
+        ["MGET", "a", "recovered"],
+      ]),
+    ).toEqual(["OK", ["1", "1"]]);
   });
 
-  test.each([/^write temp/, /^rename to .*base/, /^write .*manifest/])("a rewrite that fails at %s loses nothing", async (step) => {
-    using node = await startFaultyNode({ appendonly: "yes", "rdb-key-save-delay": 10_000_000 });
-    await runAll(node.wire, [["INCR", "n"], ["BGREWRITEAOF"], ["INCR", "n"]]);
-    node.faults.set(step, "ENOSPC");
-    await node.wire.call("CONFIG", "SET", "rdb-key-save-delay", 0);
-    expect((await snapshotsDone(node.wire)).aof_last_bgrewrite_status).toBe("err");
-    expect(readdirSync(join(node.folder, "appendonlydir")).filter((name) => /temp|tmp|2.base/.test(name))).toEqual([]);
-    expect(await node.wire.pipeline([["INCR", "n"], ["DEBUG", "LOADAOF"], ["GET", "n"]])).toEqual([3, "OK", "3"]);
-  });
+  test.each([/^write temp/, /^rename to .*base/, /^write .*manifest/])(
+    "a rewrite that fails at %s loses nothing",
+    async (step) => {
+      using node = await startFaultyNode({ appendonly: "yes", "rdb-key-save-delay": 10_000_000 });
+      await runAll(node.wire, [["INCR", "n"], ["BGREWRITEAOF"], ["INCR", "n"]]);
+      node.faults.set(step, "ENOSPC");
+      await node.wire.call("CONFIG", "SET", "rdb-key-save-delay", 0);
+      expect((await snapshotsDone(node.wire)).aof_last_bgrewrite_status).toBe("err");
+      expect(readdirSync(join(node.folder, "appendonlydir")).filter((name) => /temp|tmp|2.base/.test(name))).toEqual(
+        [],
+      );
+      expect(
+        await node.wire.pipeline([
+          ["INCR", "n"],
+          ["DEBUG", "LOADAOF"],
+          ["GET", "n"],
+        ]),
+      ).toEqual([3, "OK", "3"]);
+    },
+  );
 });
 
 describe("a stalled disk", () => {
@@ -156,22 +191,40 @@ describe("a stalled disk", () => {
     stall.resolve();
     await writes;
     await snapshotsDone(node.wire);
-    expect(await node.wire.pipeline([["DEBUG", "RELOAD", "NOSAVE"], ["DEBUG", "DIGEST"]])).toEqual(["OK", digest]);
+    expect(
+      await node.wire.pipeline([
+        ["DEBUG", "RELOAD", "NOSAVE"],
+        ["DEBUG", "DIGEST"],
+      ]),
+    ).toEqual(["OK", digest]);
   });
 
   test("makes only the writers of a huge key wait, transactions too", async () => {
     using node = await startFaultyNode({ rdbcompression: "no" });
-    await runAll(node.wire, [["SETRANGE", "huge", 6_000_000, "x"], ["SET", "small", 1]]);
+    await runAll(node.wire, [
+      ["SETRANGE", "huge", 6_000_000, "x"],
+      ["SET", "small", 1],
+    ]);
     const digest = await node.wire.call("DEBUG", "DIGEST");
     const stall = await stallSave(node);
     const appended = (await node.connect()).call("APPEND", "huge", "y");
     await blockedClients(node.wire, 1);
     const executed = (await node.connect()).pipeline([["MULTI"], ["INCR", "small"], ["DEL", "huge"], ["EXEC"]]);
     await blockedClients(node.wire, 2);
-    expect(await node.wire.pipeline([["INCR", "small"], ["STRLEN", "huge"]])).toEqual([2, 6_000_001]);
+    expect(
+      await node.wire.pipeline([
+        ["INCR", "small"],
+        ["STRLEN", "huge"],
+      ]),
+    ).toEqual([2, 6_000_001]);
     stall.resolve();
     expect([await appended, (await executed).at(-1)]).toEqual([6_000_002, [3, 1]]);
     await snapshotsDone(node.wire);
-    expect(await node.wire.pipeline([["DEBUG", "RELOAD", "NOSAVE"], ["DEBUG", "DIGEST"]])).toEqual(["OK", digest]);
+    expect(
+      await node.wire.pipeline([
+        ["DEBUG", "RELOAD", "NOSAVE"],
+        ["DEBUG", "DIGEST"],
+      ]),
+    ).toEqual(["OK", digest]);
   });
 });

@@ -59,7 +59,13 @@ export async function startFaultyNode(directives = {}) {
       };
       accept(connection);
     });
-  const process = { ...real.process, folder: () => folder.path, changeFolder() {}, writeOutput() {}, onSignal: () => () => {} };
+  const process = {
+    ...real.process,
+    folder: () => folder.path,
+    changeFolder() {},
+    writeOutput() {},
+    onSignal: () => () => {},
+  };
   const platform = { ...real, disk, process, net: { ...real.net, listen } };
   const port = freePort();
   const all = { port, bind: "127.0.0.1", save: "", hz: 100, "enable-debug-command": "yes", ...directives };

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from "bun:test";
 import { seededRandom } from "../support/random.ts";
-import { startServer } from "../support/servers.ts";
+import { startServer, type TestServer } from "../support/servers.ts";
 import { FAR_FUTURE_MS, runAll, snapshotsDone } from "./sample-data.ts";
 
 const DATABASES = 3;
@@ -10,7 +10,9 @@ const HUGE = { s: ["SETRANGE", "s:0", 1_500_000, "x"], l: ["RPUSH"], t: ["SADD"]
 function hugeValues() {
   const numbers = Array.from({ length: 9000 }, (_, n) => n);
   const pairs = numbers.flatMap((n) => [n, n]);
-  return Object.entries(HUGE).map(([type, words]) => (type === "s" ? words : [...words, `${type}:0`, ...("zh".includes(type) ? pairs : numbers)]));
+  return Object.entries(HUGE).map(([type, words]) =>
+    type === "s" ? words : [...words, `${type}:0`, ...("zh".includes(type) ? pairs : numbers)],
+  );
 }
 
 /** A key's first letter is its type, and key 0 of a type may be huge. Nothing expires within the test unless `expires`. */
@@ -51,7 +53,7 @@ function randomBatch(random) {
   }).flat();
 }
 
-let server;
+let server: TestServer;
 beforeAll(async () => {
   server = await startServer("rts", { hz: 100 });
 });
@@ -65,28 +67,36 @@ const KINDS = [
   { start: "BGREWRITEAOF", load: ["DEBUG", "LOADAOF"], preamble: "no" },
 ];
 
-test.each(Array.from({ length: 12 }, (_, seed) => seed))("a snapshot is the data at its first instant: seed %i", async (seed) => {
-  const { wire } = server;
-  const random = seededRandom(seed);
-  const { start, load, preamble } = KINDS[seed % KINDS.length];
-  const setDelay = (microseconds) => wire.call("CONFIG", "SET", "rdb-key-save-delay", microseconds);
-  await runAll(wire, [["FLUSHALL"], ["CONFIG", "SET", "aof-use-rdb-preamble", preamble], ...(seed % 2 ? hugeValues() : [])]);
-  await wire.pipeline(Array.from({ length: 2500 }, () => randomWrite(random, false)));
+test.each(Array.from({ length: 12 }, (_, seed) => seed))(
+  "a snapshot is the data at its first instant: seed %i",
+  async (seed) => {
+    const { wire } = server;
+    const random = seededRandom(seed);
+    const { start, load, preamble } = KINDS[seed % KINDS.length];
+    const setDelay = (microseconds) => wire.call("CONFIG", "SET", "rdb-key-save-delay", microseconds);
+    await runAll(wire, [
+      ["FLUSHALL"],
+      ["CONFIG", "SET", "aof-use-rdb-preamble", preamble],
+      ...(seed % 2 ? hugeValues() : []),
+    ]);
+    await wire.pipeline(Array.from({ length: 2500 }, () => randomWrite(random, false)));
 
-  // A snapshot that is given up leaves its marks behind.
-  await setDelay(1000);
-  for (let left = random.below(10); left > 0; left--) await runAll(wire, [["BGSAVE"], ["DEBUG", "RELOAD", "NOFLUSH", "MERGE"]]);
+    // A snapshot that is given up leaves its marks behind.
+    await setDelay(1000);
+    for (let left = random.below(10); left > 0; left--)
+      await runAll(wire, [["BGSAVE"], ["DEBUG", "RELOAD", "NOFLUSH", "MERGE"]]);
 
-  await setDelay(300);
-  const [digest, started] = await wire.pipeline([["DEBUG", "DIGEST"], [start]]);
-  expect(started).toEndWith("started");
-  for (let round = 0; round < 25; round++) {
-    await wire.pipeline(randomBatch(random));
-    if (start !== "BGSAVE" && random.chance(0.04)) await wire.call("FLUSHALL", random.pick(["SYNC", "ASYNC"]));
-  }
-  await setDelay(0);
-  await snapshotsDone(wire);
-  expect(await wire.call("DEBUG", "DIGEST")).not.toBe(digest);
-  expect(await wire.pipeline([load, ["DEBUG", "DIGEST"]])).toEqual(["OK", digest]);
-  expect(server.log()).not.toContain("Internal error");
-});
+    await setDelay(300);
+    const [digest, started] = await wire.pipeline([["DEBUG", "DIGEST"], [start]]);
+    expect(started).toEndWith("started");
+    for (let round = 0; round < 25; round++) {
+      await wire.pipeline(randomBatch(random));
+      if (start !== "BGSAVE" && random.chance(0.04)) await wire.call("FLUSHALL", random.pick(["SYNC", "ASYNC"]));
+    }
+    await setDelay(0);
+    await snapshotsDone(wire);
+    expect(await wire.call("DEBUG", "DIGEST")).not.toBe(digest);
+    expect(await wire.pipeline([load, ["DEBUG", "DIGEST"]])).toEqual(["OK", digest]);
+    expect(server.log()).not.toContain("Internal error");
+  },
+);

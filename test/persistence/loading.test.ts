@@ -10,7 +10,9 @@ import { describeData, runAll, sampleCommands, snapshotsDone } from "./sample-da
 const INCREMENT = "appendonlydir/appendonly.aof.1.incr.aof";
 
 async function refusal(folder, ...options) {
-  const { code, stderr } = await runRts(["server", "--port", freePort(), "--bind", "127.0.0.1", ...options], { cwd: folder });
+  const { code, stderr } = await runRts(["server", "--port", freePort(), "--bind", "127.0.0.1", ...options], {
+    cwd: folder,
+  });
   expect(code).toBe(1);
   return stderr;
 }
@@ -19,19 +21,31 @@ describe("an RDB file", () => {
   test("is saved on shutdown and loaded at start-up, with consumers' active times", async () => {
     await using server = await startServer("rts", { save: ["3600", "1"] });
     await runAll(server.wire, sampleCommands());
-    const describe = async () => [await describeData(server.wire), await server.call("XINFO", "STREAM", "stream", "FULL")];
+    const describe = async () => [
+      await describeData(server.wire),
+      await server.call("XINFO", "STREAM", "stream", "FULL"),
+    ];
     const expected = await describe();
-    await runAll(server.wire, [["DEBUG", "SET-ACTIVE-EXPIRE", 0], ["SET", "brief", 1, "PX", 1]]);
+    await runAll(server.wire, [
+      ["DEBUG", "SET-ACTIVE-EXPIRE", 0],
+      ["SET", "brief", 1, "PX", 1],
+    ]);
     await server.kill("SIGTERM");
     await server.start();
     expect(await describe()).toEqual(expected);
-    expect(await server.wire.info()).toMatchObject({ rdb_last_load_keys_expired: "1", rdb_changes_since_last_save: "0" });
+    expect(await server.wire.info()).toMatchObject({
+      rdb_last_load_keys_expired: "1",
+      rdb_changes_since_last_save: "0",
+    });
   });
 
   test("is of version 12 only while a field has an expiry, and is written at a save point", async () => {
     await using server = await startServer("rts", { save: ["1", "2"] });
     const header = () => readFileSync(join(server.folder, "dump.rdb"), "latin1").slice(0, 9);
-    await runAll(server.wire, [["HSET", "h", "f", 1], ["HEXPIRE", "h", 1000, "FIELDS", 1, "f"]]);
+    await runAll(server.wire, [
+      ["HSET", "h", "f", 1],
+      ["HEXPIRE", "h", 1000, "FIELDS", 1, "f"],
+    ]);
     expect(await waitFor(header)).toBe("REDIS0012");
     await snapshotsDone(server.wire);
     await runAll(server.wire, [["HPERSIST", "h", "FIELDS", 1, "f"], ["SAVE"]]);
@@ -40,7 +54,10 @@ describe("an RDB file", () => {
 
   test("makes clients get LOADING and see its progress", async () => {
     await using server = await startServer("rts", { "loading-process-events-interval-bytes": 1024 });
-    await runAll(server.wire, [["DEBUG", "POPULATE", 20_000], ["CONFIG", "SET", "key-load-delay", 1000]]);
+    await runAll(server.wire, [
+      ["DEBUG", "POPULATE", 20_000],
+      ["CONFIG", "SET", "key-load-delay", 1000],
+    ]);
     const reloaded = (await server.connect()).call("DEBUG", "RELOAD");
     await waitFor(async () => Number((await server.wire.info()).loading_loaded_perc) > 0);
     expect((await server.call("GET", "key:1")).error).toStartWith("LOADING");
@@ -53,7 +70,11 @@ describe("an RDB file", () => {
     ["cut short", () => sound().slice(0, 400), /unexpected end of the RDB \(at offset 400/],
     ["changed", () => sound().replace("elsewhere", "Elsewhere"), /CRC error/],
     ["too new", () => sound().replace("0010", "0014"), /can't handle RDB format version 14/],
-    ["holding a key twice", () => "REDIS0004\0\x01k\x01v\0\x01k\x01w\xff", /duplicate key \(at offset 14, in key "k"\)/],
+    [
+      "holding a key twice",
+      () => "REDIS0004\0\x01k\x01v\0\x01k\x01w\xff",
+      /duplicate key \(at offset 14, in key "k"\)/,
+    ],
     ["claiming a huge string", () => "REDIS0004\0\x01k\x80\x3f\xff\xff\xffv", /unexpected end/],
   ])("%s stops the start with its cause, and is left alone", async (_, contents, cause) => {
     using folder = temporaryFolder();
@@ -92,9 +113,17 @@ describe("an AOF", () => {
     ["a torn command and zeros", incr.slice(0, 9) + "\0".repeat(5000)],
   ])("that ends in %s is cut there, and the rest is kept", async (_, tail) => {
     await using server = await crashedWith(tail);
-    expect(await refusal(server.folder, "--appendonly", "yes", "--aof-load-truncated", "no")).toContain("Unexpected end of file");
+    expect(await refusal(server.folder, "--appendonly", "yes", "--aof-load-truncated", "no")).toContain(
+      "Unexpected end of file",
+    );
     await server.start();
-    expect(await server.wire.pipeline([["INCR", "n"], ["DEBUG", "LOADAOF"], ["GET", "n"]])).toEqual([2, "OK", "2"]);
+    expect(
+      await server.wire.pipeline([
+        ["INCR", "n"],
+        ["DEBUG", "LOADAOF"],
+        ["GET", "n"],
+      ]),
+    ).toEqual([2, "OK", "2"]);
     expect(readFileSync(join(server.folder, `${INCREMENT}.cut-44`), "latin1")).toBe(tail);
   });
 
@@ -125,11 +154,23 @@ describe("an AOF", () => {
   });
 
   test("that is turned on at run time holds the writes made during its first rewrite, and is rewritten as it grows", async () => {
-    await using server = await startServer("rts", { "rdb-key-save-delay": 10_000_000, "auto-aof-rewrite-min-size": 5000 });
-    await runAll(server.wire, [["INCR", "n"], ["CONFIG", "SET", "appendonly", "yes"], ["INCR", "n"]]);
+    await using server = await startServer("rts", {
+      "rdb-key-save-delay": 10_000_000,
+      "auto-aof-rewrite-min-size": 5000,
+    });
+    await runAll(server.wire, [
+      ["INCR", "n"],
+      ["CONFIG", "SET", "appendonly", "yes"],
+      ["INCR", "n"],
+    ]);
     await server.call("CONFIG", "SET", "rdb-key-save-delay", 0);
     await snapshotsDone(server.wire);
-    expect(await server.wire.pipeline([["DEBUG", "LOADAOF"], ["GET", "n"]])).toEqual(["OK", "2"]);
+    expect(
+      await server.wire.pipeline([
+        ["DEBUG", "LOADAOF"],
+        ["GET", "n"],
+      ]),
+    ).toEqual(["OK", "2"]);
     await runAll(server.wire, Array(300).fill(["INCR", "n"]));
     await waitFor(async () => (await server.wire.info()).aof_rewrites === "2");
     await server.kill();
@@ -147,11 +188,21 @@ test("the stored fixtures hold the sample data", async () => {
   for (const version of [9, 10, 11, 12, 80]) {
     const digest = await expectedDigest(version >= 12);
     cpSync(fixturePath(`rdb/version-${version}.rdb`), join(server.folder, "dump.rdb"));
-    expect(await server.wire.pipeline([["DEBUG", "RELOAD", "NOSAVE"], ["DEBUG", "DIGEST"]])).toEqual(["OK", digest]);
+    expect(
+      await server.wire.pipeline([
+        ["DEBUG", "RELOAD", "NOSAVE"],
+        ["DEBUG", "DIGEST"],
+      ]),
+    ).toEqual(["OK", digest]);
   }
   for (const base of ["rdb", "commands"]) {
     const digest = await expectedDigest(true);
     cpSync(fixturePath(`aof/${base}-base`), join(server.folder, "appendonlydir"), { recursive: true });
-    expect(await server.wire.pipeline([["DEBUG", "LOADAOF"], ["DEBUG", "DIGEST"]])).toEqual(["OK", digest]);
+    expect(
+      await server.wire.pipeline([
+        ["DEBUG", "LOADAOF"],
+        ["DEBUG", "DIGEST"],
+      ]),
+    ).toEqual(["OK", digest]);
   }
 });
