@@ -4,6 +4,8 @@ import type { ShutdownRequest } from "../server/shutdown.ts";
 import type { Persistence } from "./persistence.ts";
 
 const SCRIPT_POLL_MS = 10;
+/** `rdb-key-save-delay` is for tests, and keeps a server from stopping no longer than this. */
+const MAX_TEST_DELAY_MS = 3000;
 
 /** The shutdown step that leaves the files current. Returns false if they are not, unless the shutdown is forced. */
 export async function saveForShutdown(
@@ -31,13 +33,30 @@ export async function saveForShutdown(
   snapshots.current?.cancel("the server is shutting down");
   let isReady = aof.state !== "on" || aof.drain() || mayGoOn("Error writing the AOF", mayLoseWrites);
   if (isReady && saves && !loading.isActive) {
-    log.notice("Saving the final RDB snapshot before exiting.");
-    // In the background, so that a second signal is heard.
-    const job = persistence.rdb.trySaveInBackground();
-    isReady = (job !== undefined && (await job.done) === undefined) || mayGoOn("Error trying to save the DB");
+    const isSaved = await saveFrozenData(server, persistence, request);
+    isReady = !request.isAborted && (isSaved || mayGoOn("Error trying to save the DB"));
   }
-  isReady &&= !request.isAborted && !server.isStopped;
+  if (server.isStopped) return false;
   if (isReady) aof.stop();
-  else snapshots.setFrozen(false);
+  // After SHUTDOWN ABORT, another shutdown may have taken over.
+  else if (!request.isAborted || !server.shutdown.request) snapshots.setFrozen(false);
   return isReady;
+}
+
+/** In the background, so that a second signal and SHUTDOWN ABORT are heard. */
+async function saveFrozenData(server: Server, { rdb }: Persistence, request: ShutdownRequest): Promise<boolean> {
+  const { log, hooks, settings, platform } = server;
+  log.notice("Saving the final RDB snapshot before exiting.");
+  const job = rdb.trySaveInBackground({ isFinal: true });
+  if (!job) return false;
+  const watch = (): void => {
+    if (request.isAborted) job.cancel("the shutdown is aborted");
+    if (platform.clock.nowMs() - job.startedMs < MAX_TEST_DELAY_MS) return;
+    settings["rdb-key-save-delay"] = 0;
+    job.wake();
+  };
+  hooks.tick.listen(watch);
+  const error = await job.done;
+  hooks.tick.listen(watch, false);
+  return error === undefined;
 }

@@ -63,28 +63,31 @@ export class RdbSaver {
     return true;
   }
 
-  /** No other snapshot may be running. Throws if the file cannot be created. */
-  saveInBackground(aux: AuxFields = this.#link.replication.auxFields()): SnapshotJob {
+  /**
+   * No other snapshot may be running. Throws if the file cannot be created. A save that `isFinal` is for a shutdown, and
+   * its failure only calls that off.
+   */
+  saveInBackground(aux: AuxFields = this.#link.replication.auxFields(), { isFinal = false } = {}): SnapshotJob {
     const { keyspace, log, platform } = this.#server;
     const { changes } = keyspace;
     this.#lastTryMs = platform.clock.nowMs();
     this.#saves++;
     this.isScheduled = false;
     try {
-      const onEnd = (error: Error | undefined): void => this.#conclude(error, changes);
+      const onEnd = (error: Error | undefined): void => this.#conclude(error, changes, isFinal);
       const job = this.#snapshots.start({ purpose: "save", sink: this.#openFile(), aux, onEnd });
       log.notice("Background saving started");
       return job;
     } catch (error) {
-      this.#noteFailure(error);
+      this.#noteFailure(error, isFinal);
       throw error;
     }
   }
 
   /** Undefined if it could not start, which has been logged. */
-  trySaveInBackground(): SnapshotJob | undefined {
+  trySaveInBackground({ isFinal = false } = {}): SnapshotJob | undefined {
     try {
-      return this.saveInBackground();
+      return this.saveInBackground(undefined, { isFinal });
     } catch {
       return undefined;
     }
@@ -128,13 +131,13 @@ export class RdbSaver {
     return new FileSink(this.#server, `temp-${platform.process.pid}.rdb`, settings.dbfilename);
   }
 
-  #conclude(error: Error | undefined, changes: number): void {
+  #conclude(error: Error | undefined, changes: number, isFinal: boolean): void {
     const { log, platform } = this.#server;
     this.#lastDurationSeconds = Math.floor((platform.clock.nowMs() - this.#lastTryMs) / 1000);
     if (error instanceof Cancellation) {
       log.notice(`Background saving cancelled: ${error.message}`);
     } else if (error) {
-      this.#noteFailure(error);
+      this.#noteFailure(error, isFinal);
     } else {
       this.#noteSuccess(changes);
       log.notice("Background saving terminated with success");
@@ -149,9 +152,9 @@ export class RdbSaver {
     this.statusChanged.emit();
   }
 
-  #noteFailure(error: unknown): void {
+  #noteFailure(error: unknown, isFinal: boolean): void {
     this.#server.log.warning(`Background saving error: ${describeError(error)}`);
-    this.hasFailed = true;
+    this.hasFailed ||= !isFinal;
     this.statusChanged.emit();
   }
 }
