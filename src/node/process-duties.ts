@@ -93,7 +93,8 @@ export function handleSignals(server: Server): void {
         return;
       }
       log.warning(`Received ${signal} scheduling shutdown...`);
-      void shutdown.begin(settings[directives[signal]].filter((option) => option !== "default"));
+      const options = settings[directives[signal]].filter((option) => option !== "default");
+      void shutdown.begin(options, { isSignalled: true });
     });
     hooks.stopping.listen(stopListening);
   }

@@ -1,3 +1,4 @@
+import { sleep } from "../platform/clock.ts";
 import { ReplyError, SYNTAX_ERROR } from "../resp/reply-error.ts";
 import { type Client, ClientFlag } from "./client.ts";
 import { ADMIN, ALLOW_BUSY, type CommandSpec, LOADING, NO_MULTI, NO_SCRIPT, STALE } from "./command.ts";
@@ -17,6 +18,7 @@ export interface ShutdownRequest {
 /** Returns false to call the shutdown off. A step that must not let writes in after it has to be synchronous. */
 export type ShutdownStep = (request: ShutdownRequest) => boolean | Promise<boolean>;
 
+const PAUSE_POLL_MS = 10;
 const OPTIONS: readonly ShutdownOption[] = ["save", "nosave", "now", "force"];
 
 /** SHUTDOWN and the signals: run each feature's step, then stop. */
@@ -35,12 +37,14 @@ export class Shutdown {
     });
   }
 
-  /** Does nothing if a shutdown is under way. */
-  async begin(options: readonly ShutdownOption[]): Promise<void> {
+  /** Does nothing if a shutdown is under way. One that a signal asks for is background work, which DEBUG can pause. */
+  async begin(options: readonly ShutdownOption[], { isSignalled = false } = {}): Promise<void> {
     if (this.request) return;
-    const { log } = this.#server;
+    const { log, platform } = this.#server;
     const request = { options, isAborted: false };
     this.request = request;
+    while (isSignalled && this.#server.isTickPaused && !request.isAborted) await sleep(platform.clock, PAUSE_POLL_MS);
+    if (request.isAborted) return;
     log.warning("User requested shutdown...");
     for (const step of this.steps) {
       const result = step(request);

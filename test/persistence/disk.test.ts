@@ -14,7 +14,8 @@ const STORE_MANIFEST = [
   "sync folder appendonlydir",
 ];
 
-const diskEvents = ({ events }) => events.filter((event, at) => event !== "reply" && event !== events[at - 1]);
+const diskEvents = ({ events }) =>
+  events.filter((event) => event !== "reply").filter((event, at, all) => event !== all[at - 1]);
 const errorOf = async (wire, ...command) => (await wire.call(...command)).error ?? "";
 const acceptsWrites = (wire) => waitFor(async () => (await wire.call("SET", "recovered", 1)) === "OK");
 
