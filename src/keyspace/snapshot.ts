@@ -1,6 +1,6 @@
-import { END_OF_TABLE } from "../structures/hash-index.ts";
 import type { Dataset } from "./dataset.ts";
 import type { Keyspace } from "./keyspace.ts";
+import { RecordBatch } from "./record-batch.ts";
 import { type KeyRecord, MARK_COUNT } from "./records.ts";
 
 /** A step of the walk ends early once it has produced this much. */
@@ -46,17 +46,14 @@ export class Snapshot {
   /** Those not yet walked to their end, under the numbers that their databases had at the start. */
   readonly #sources = new Map<Dataset, Source>();
   readonly #largeKeys = new Map<KeyRecord, LargeKey>();
-  /** The records of one step, and the cursor at which each stands. */
-  readonly #found: KeyRecord[] = [];
-  readonly #cursors: number[] = [];
-  /** Where the words that are loaded ahead go, so that the compiler cannot drop the loads. */
-  warmed = 0;
+  readonly #batch: RecordBatch;
 
   /** Only one can run at a time. */
   constructor(keyspace: Keyspace, sink: SnapshotSink) {
     if (keyspace.snapshot) throw new Error("a snapshot is running already");
     this.#keyspace = keyspace;
     this.#sink = sink;
+    this.#batch = new RecordBatch(keyspace);
     for (const db of keyspace.databases) {
       if (db.size > 0) this.#sources.set(db.data, { dbId: db.id, cursor: 0, isWalked: false, isDetached: false });
     }
@@ -120,24 +117,15 @@ export class Snapshot {
   #walk(data: Dataset, source: Source, count: number): void {
     const { records, mark } = this.#keyspace;
     const sink = this.#sink;
-    const found = this.#found;
-    const cursors = this.#cursors;
-    let length = 0;
-    const next = data.keys.scan(source.cursor, count, (record, hash, slot) => {
-      found[length] = record;
-      cursors[length++] = slot * END_OF_TABLE + (hash >>> 0);
-    });
-    // Each record is a cache miss. In a loop of their own the misses overlap.
-    let warmed = 0;
-    for (let i = 0; i < length; i++) warmed ^= records.mark(found[i]);
-    this.warmed = warmed;
+    const batch = this.#batch;
+    const next = batch.fill(data, source.cursor, count);
     const enoughBytes = sink.heldBytes + STEP_BYTES;
-    for (let i = 0; i < length; i++) {
-      const record = found[i];
+    for (let i = 0; i < batch.length; i++) {
+      const record = batch.records[i];
       if (records.mark(record) === mark) continue;
       if (!records.isInline(record)) {
         if (sink.heldBytes > enoughBytes) {
-          source.cursor = cursors[i];
+          source.cursor = batch.cursors[i];
           return;
         }
         if (this.holds(data, record)) continue;

@@ -32,7 +32,7 @@ export interface SnapshotRequest extends Contents {
 export class Cancellation extends Error {}
 
 const SLICE_MS = 1;
-const KEYS_PER_STEP = 128;
+export const KEYS_PER_STEP = 128;
 /** A slice has a bound in steps too, so that it ends even if the clock stands still. */
 const STEPS_PER_SLICE = 64;
 const DEFAULT_LIMIT_BYTES = 8 * 1024 * 1024;

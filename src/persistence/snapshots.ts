@@ -1,4 +1,5 @@
 import type { Database } from "../keyspace/database.ts";
+import { RecordBatch } from "../keyspace/record-batch.ts";
 import { MISSING } from "../keyspace/records.ts";
 import type { File } from "../platform/disk.ts";
 import { writeAll } from "../platform/files.ts";
@@ -9,11 +10,11 @@ import { POSTPONE, Stage, type Verdict } from "../server/guards.ts";
 import { Hook } from "../server/hook.ts";
 import { NOT_KEY, RO } from "../server/key-spec.ts";
 import type { Server } from "../server/server.ts";
-import { ChunkStream } from "./chunk-stream.ts";
+import { CHUNK_BYTES, ChunkStream } from "./chunk-stream.ts";
 import { delayPerKeyMs } from "./key-pacer.ts";
 import type { Contents, Layouts } from "./layouts.ts";
 import type { Loading } from "./loading.ts";
-import { SnapshotJob, type SnapshotRequest } from "./snapshot-job.ts";
+import { KEYS_PER_STEP, SnapshotJob, type SnapshotRequest } from "./snapshot-job.ts";
 
 /** Copies of the data: one at a time in the background, or in the foreground while everyone waits. */
 export class Snapshots {
@@ -78,12 +79,17 @@ export class Snapshots {
         pool.give(chunk.block);
       }
     };
+    const batch = new RecordBatch(keyspace);
     for (const db of keyspace.databases) {
-      db.visitAll((record) => {
-        stream.beginSlices(db.id, record);
-        while (!stream.addSlice()) drain(false);
-        drain(false);
-      });
+      let cursor = 0;
+      do {
+        cursor = batch.fill(db.data, cursor, KEYS_PER_STEP);
+        for (let i = 0; i < batch.length; i++) {
+          stream.beginSlices(db.id, batch.records[i]);
+          while (!stream.addSlice()) drain(false);
+          if (stream.readyBytes >= CHUNK_BYTES) drain(false);
+        }
+      } while (cursor !== 0);
       if (delayMs > 0) platform.clock.stall(delayMs * db.size);
     }
     stream.end();

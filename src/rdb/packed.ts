@@ -14,6 +14,7 @@ export type PackedContent = "list" | "set" | "sorted set" | "hash" | "expiring h
 
 /** Beyond this many names the quick search for duplicates could be made slow on purpose. */
 const MAX_QUICK_NAMES = 1024;
+const NINE = 0x39;
 
 /** A small collection in one string of bytes. One object is reused for many. */
 export class Packed {
@@ -71,9 +72,9 @@ export class Packed {
   /** No server stores an integer as text, and searches rely on that. */
   #nextTidy(cursor: PackedCursor): Element {
     const element = cursor.next();
-    if (element.integer === undefined && parseInt64(element.block.bytes, element.start, element.length) !== undefined) {
-      this.isAdoptable = false;
-    }
+    const { integer, block, start, length } = element;
+    const mayBeInteger = integer === undefined && block.bytes[start] <= NINE;
+    if (mayBeInteger && parseInt64(block.bytes, start, length) !== undefined) this.isAdoptable = false;
     return element;
   }
 
@@ -133,14 +134,19 @@ function expiryOf({ integer = -1 }: Element): number {
 /** Never 0. */
 function hashOf({ integer, block, start, length }: Element): number {
   let hash = integer === undefined ? length : Number(integer) | 0;
-  if (integer === undefined)
-    for (let i = 0; i < length; i++) hash = Math.imul(hash ^ block.bytes[start + i], 0x01000193);
+  if (integer === undefined && length < 4) {
+    for (let i = 0; i < length; i++) hash = (hash << 8) | block.bytes[start + i];
+  } else if (integer === undefined) {
+    for (let i = 0; i < length; i += 4) {
+      hash = Math.imul(hash ^ (hash >>> 15), 0x85ebca6b) ^ block.view.getInt32(start + Math.min(i, length - 4), true);
+    }
+  }
   return Math.imul(hash, 0x9e3779b1) || 1;
 }
 
 /** False if the table has it already. */
 function addHash(table: Int32Array, mask: number, hash: number): boolean {
-  let slot = (hash >>> 16) & mask;
+  let slot = (hash >>> 20) & mask;
   for (; table[slot] !== 0; slot = (slot + 1) & mask) if (table[slot] === hash) return false;
   table[slot] = hash;
   return true;

@@ -185,6 +185,12 @@ export function checkListpack(block: Block, start: number, length: number): numb
   }
   let count = 0;
   for (let at = start + HEADER_BYTES; at < end; count++) {
+    if (bytes[at] < INT13) {
+      const size = bytes[at] < SHORT_STRING ? 1 : 1 + (bytes[at] & 0x3f);
+      at += size + 1;
+      if (at > end || bytes[at - 1] !== size) return undefined;
+      continue;
+    }
     if (bytes[at] > INT64 || (bytes[at] === LONG_STRING && at + 5 > end)) return undefined;
     const next = nextEntry(block, at);
     if (next > end || previousEntry(block, next) !== at) return undefined;
