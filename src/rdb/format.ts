@@ -24,7 +24,7 @@ export const RdbType = {
   Stream2: 19,
   SetListpack: 20,
   Stream3: 21,
-  /** In Redis's own files this number is a release candidate's form, which is refused. */
+  /** In Redis's own files this number is a release candidate's form of ExpiringHash. */
   ValkeyExpiringHash: 22,
   ExpiringHash: 24,
   ExpiringHashListpack: 25,

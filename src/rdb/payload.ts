@@ -9,7 +9,7 @@ import { BadValue } from "./fault.ts";
 import { isReadableVersion, Opcode, type RdbType, Version } from "./format.ts";
 import { RdbInput } from "./input.ts";
 import { Span } from "./span.ts";
-import { checkedType, ValueReader } from "./value-reader.ts";
+import { ValueReader } from "./value-reader.ts";
 import { type DataVisitor, KeyEntry } from "./visitor.ts";
 import { RdbWriter } from "./writer.ts";
 
@@ -69,10 +69,11 @@ function* refuseStarving(input: RdbInput, steps: Steps): Steps {
 /** Shows the payload's value to the visitor. Throws BadValue. */
 export function readPayloadValue({ version, input }: OpenPayload, visitor: DataVisitor): Steps {
   const entry = new KeyEntry();
+  const values = new ValueReader(input, visitor);
   function* read(): Steps {
     const rest = yield* input.once(() => {
-      entry.rdbType = checkedType(input.byte(), version);
-      return new ValueReader(input, visitor).begin(entry);
+      entry.rdbType = values.typeFrom(input.byte(), version);
+      return values.begin(entry);
     });
     if (rest) yield* rest;
     visitor.endKey(entry);

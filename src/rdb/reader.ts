@@ -6,7 +6,7 @@ import { HEADER_BYTES, Opcode, parseHeader, Version } from "./format.ts";
 import { RdbInput } from "./input.ts";
 import { skipModuleData } from "./module-data.ts";
 import { Span } from "./span.ts";
-import { checkedType, ValueReader } from "./value-reader.ts";
+import { ValueReader } from "./value-reader.ts";
 import { type DataVisitor, KeyEntry, UNKNOWN } from "./visitor.ts";
 
 export interface ReaderOptions {
@@ -117,7 +117,7 @@ export class RdbReader {
         if (!this.#readKeyAttribute(byte)) this.#readFileAttribute(byte);
         continue;
       }
-      entry.rdbType = checkedType(byte, this.version);
+      entry.rdbType = this.#values.typeFrom(byte, this.version);
       input.string(entry.key);
       this.#isInKey = true;
       input.toleratesDamage = this.#visitor.damagedKey !== undefined;

@@ -30,20 +30,11 @@ const SPECIAL_SCORES: Readonly<Record<number, number>> = {
   254: Number.POSITIVE_INFINITY,
   255: Number.NEGATIVE_INFINITY,
 };
-const CANDIDATE_HASH_TYPES = [22, 23];
-
-/** Throws BadValue unless that version can hold a value of this type, and rts can read it. */
-export function checkedType(byte: number, version: number): RdbType {
-  const isValkey = version === Version.Valkey;
-  if (byte === RdbType.UnskippableModule) return byte;
-  if (byte >= RdbType.ValkeyExpiringHash && !isValkey && CANDIDATE_HASH_TYPES.includes(byte)) {
-    throw new BadValue("hash field expiry is in the form of a Redis 7.4 release candidate", "unsupported");
-  }
-  if (typeOf(byte) === undefined || (isValkey && byte > RdbType.ValkeyExpiringHash)) {
-    throw new BadValue(`unknown value type or opcode ${byte}`);
-  }
-  return byte as RdbType;
-}
+/** Redis 7.4's release candidates wrote these two without the earliest expiry, under other numbers. */
+const CANDIDATE_TYPES: Readonly<Record<number, RdbType>> = {
+  22: RdbType.ExpiringHash,
+  23: RdbType.ExpiringHashListpack,
+};
 
 /** Reads one value at a time, checks it and shows it to a visitor. */
 export class ValueReader {
@@ -52,11 +43,22 @@ export class ValueReader {
   readonly #name = new Span();
   readonly #value = new Span();
   readonly #packed = new Packed();
+  #isCandidate = false;
   #streams: StreamReader | undefined = undefined;
 
   constructor(input: RdbInput, visitor: DataVisitor) {
     this.#input = input;
     this.#visitor = visitor;
+  }
+
+  /** The type of the next value, from its byte in that version. Throws BadValue if there is none. */
+  typeFrom(byte: number, version: number): RdbType {
+    if (byte === RdbType.String || byte === RdbType.UnskippableModule) return byte;
+    const isValkey = version === Version.Valkey;
+    this.#isCandidate = !isValkey && byte in CANDIDATE_TYPES;
+    if (this.#isCandidate) return CANDIDATE_TYPES[byte];
+    if (typeOf(byte) !== undefined && !(isValkey && byte > RdbType.ValkeyExpiringHash)) return byte as RdbType;
+    throw new BadValue(`unknown value type or opcode ${byte}`);
   }
 
   /**
@@ -82,7 +84,8 @@ export class ValueReader {
       );
     }
     const hasEarliest = rdbType === RdbType.ExpiringHash || rdbType === RdbType.ExpiringHashListpack;
-    entry.earliestFieldExpiryMs = hasEarliest ? Number(input.int64()) : 0;
+    // Counted from 1, a distance is the time itself, which is what the release candidates wrote.
+    entry.earliestFieldExpiryMs = hasEarliest && !this.#isCandidate ? Number(input.int64()) : 1;
     const packing = PACKED_TYPES[rdbType];
     if (packing) input.string(this.#packed.bytes);
     entry.parts = packing || rdbType === RdbType.Module ? 1 : input.count();

@@ -17,7 +17,8 @@ const LATER_WRITES = [
 ];
 
 for (const peer of PEERS) {
-  const commands = sampleCommands({ fieldExpiry: peer === "redis-8.0" });
+  // Redis 7.0 spells some scores differently in its digest.
+  const commands = sampleCommands({ fieldExpiry: peer === "redis-8.0", awkwardScores: peer !== "redis-7.0" });
 
   describe.skipIf(lacks(peer)).each([
     ["rts", peer],

@@ -8,9 +8,9 @@ export const LIBRARY = "#!lua name=sample\nredis.register_function('answer', fun
 const range = (count, make) => Array.from({ length: count }, (_, n) => make(n)).flat();
 
 /** Commands that make every type in every encoding. `size` is the length of the large values. */
-export function sampleCommands({ fieldExpiry = true, size = 700 } = {}) {
+export function sampleCommands({ fieldExpiry = true, size = 700, awkwardScores = true } = {}) {
   const integers = [0, -1, 127, 128, -4097, 32767, 32768, -8388609, 2 ** 31, "9223372036854775807", "007", "-0"];
-  const scores = ["-inf", -1.5, 0, 1e-7, 0.1, 3, 1e9, 123456789012, 1e21, "inf"];
+  const scores = ["-inf", -1.5, 0, ...(awkwardScores ? [1e-7, 0.1, 3, 1e9, 123456789012, 1e21] : [3]), "inf"];
   const expiringHashes = [
     ["HSET", "hash:expiring", "a", 1, "b", "two", "c", 3],
     ["HPEXPIREAT", "hash:expiring", FAR_FUTURE_MS + 5, "FIELDS", 1, "b"],

@@ -87,15 +87,11 @@ test("a visitor that takes damaged keys gets the keys after them", () => {
 });
 
 const corpus = corpusFiles();
-test.skipIf(corpus.length === 0)(
-  "the corpus has the keys that its index states, but for forms that no release writes",
-  () => {
-    const refused = [];
-    for (const { name, path, keys } of corpus) {
-      const fault = faultOf(() => expect([name, read(readFileSync(path), 1000).size]).toEqual([name, keys]));
-      if (fault) refused.push([name, fault.kind]);
-    }
-    const names = ["hash_lp_with_hexpire_v12", "hash_with_expire_v12", "redis_ent_opcode_ram_lru"];
-    expect(refused).toEqual(names.map((name) => [`librdb/${name}.rdb`, "unsupported"]));
-  },
-);
+test.skipIf(corpus.length === 0)("the corpus has the keys that its index states, but for Redis Enterprise's", () => {
+  const refused = [];
+  for (const { name, path, keys } of corpus) {
+    const fault = faultOf(() => expect([name, read(readFileSync(path), 1000).size]).toEqual([name, keys]));
+    if (fault) refused.push([name, fault.kind]);
+  }
+  expect(refused).toEqual([["librdb/redis_ent_opcode_ram_lru.rdb", "unsupported"]]);
+});
