@@ -1,7 +1,9 @@
 import process from "node:process";
 import { Command, CommanderError } from "@commander-js/extra-typings";
 import { RTS_VERSION } from "../src/server/version.ts";
+import { declareCluster } from "./cluster/declare.ts";
 import { EXIT_OK, EXIT_USAGE } from "./exit-codes.ts";
+import { examples } from "./flags.ts";
 
 /** Declares every subcommand. Each action imports its code only when it runs, so that `--help` stays quick. */
 export async function runProgram(args: readonly string[]): Promise<void> {
@@ -9,6 +11,7 @@ export async function runProgram(args: readonly string[]): Promise<void> {
     .description("Redis, written anew in TypeScript.")
     .version(RTS_VERSION)
     .showHelpAfterError("Add --help to see how it is used.")
+    .addHelpText("after", examples("rts server", "rts cluster up --masters 3 --replicas 1", "rts rdb stats dump.rdb"))
     .exitOverride();
 
   program
@@ -19,8 +22,9 @@ export async function runProgram(args: readonly string[]): Promise<void> {
     .option("--check-config", "report every fault in the configuration, and start nothing")
     .addHelpText(
       "after",
-      "\nExamples:\n  rts server --port 7000 --cluster\n  rts server /etc/redis/redis.conf --loglevel verbose",
+      examples("rts server --port 7000 --cluster", "rts server /etc/redis/redis.conf --loglevel verbose"),
     );
+  declareCluster(program);
 
   try {
     await program.parseAsync(args, { from: "user" });
