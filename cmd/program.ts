@@ -3,6 +3,7 @@ import { Command, CommanderError } from "@commander-js/extra-typings";
 import { RTS_VERSION } from "../src/server/version.ts";
 import { declareCluster } from "./cluster/declare.ts";
 import { EXIT_OK, EXIT_USAGE } from "./exit-codes.ts";
+import { declareAof, declareRdb } from "./files/declare.ts";
 import { examples } from "./flags.ts";
 
 /** Declares every subcommand. Each action imports its code only when it runs, so that `--help` stays quick. */
@@ -25,6 +26,8 @@ export async function runProgram(args: readonly string[]): Promise<void> {
       examples("rts server --port 7000 --cluster", "rts server /etc/redis/redis.conf --loglevel verbose"),
     );
   declareCluster(program);
+  declareRdb(program);
+  declareAof(program);
 
   try {
     await program.parseAsync(args, { from: "user" });

@@ -6,8 +6,8 @@ import { formatBytes, formatCount } from "../../src/admin/wording.ts";
 import { hostPlatform } from "../../src/platform/host.ts";
 import type { Address } from "../../src/platform/net.ts";
 import { resolveAccess } from "../access.ts";
-import type { ChangeFlags, ConnectionFlags, ReportFlags } from "../flags.ts";
-import { colorsFor, harmless, note, print, printJson, STDOUT } from "../terminal/output.ts";
+import type { ChangeFlags, ConnectionFlags } from "../flags.ts";
+import { colorsFor, harmless, note, STDOUT } from "../terminal/output.ts";
 import { formatTable } from "../terminal/table.ts";
 
 export type ToolFlags = ConnectionFlags & ChangeFlags;
@@ -22,16 +22,6 @@ export async function openSession(
   const platform = await hostPlatform();
   const session = new ClusterSession(platform, await resolveAccess(platform, flags, endpoints), note);
   return [session, ...endpoints.map(({ address }) => address)];
-}
-
-/** A plan is a result, unless standard output is kept for JSON. */
-export function showPlan({ json }: ReportFlags, text: string): void {
-  (json ? note : print)(text);
-}
-
-export function conclude({ json }: ReportFlags, report: object, text: string): void {
-  if (json) printJson(report);
-  else print(text);
 }
 
 export function formatNodes(nodes: readonly NodeStatus[]): string {

@@ -5,8 +5,9 @@ import { resurvey } from "../../src/admin/cluster/survey.ts";
 import { EXIT_OK } from "../exit-codes.ts";
 import { note } from "../terminal/output.ts";
 import { confirm } from "../terminal/prompt.ts";
+import { conclude, showPlan } from "../terminal/report.ts";
 import { formatTable } from "../terminal/table.ts";
-import { conclude, openSession, showPlan, type ToolFlags } from "./common.ts";
+import { openSession, type ToolFlags } from "./common.ts";
 
 type CreateFlags = ToolFlags & { readonly replicas: number; readonly dryRun?: boolean };
 

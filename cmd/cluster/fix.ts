@@ -9,7 +9,8 @@ import { surveyCluster } from "../../src/admin/cluster/survey.ts";
 import { counted } from "../../src/admin/wording.ts";
 import { EXIT_FAILED, EXIT_OK } from "../exit-codes.ts";
 import { confirm } from "../terminal/prompt.ts";
-import { conclude, openSession, showPlan, type ToolFlags } from "./common.ts";
+import { conclude, showPlan } from "../terminal/report.ts";
+import { openSession, type ToolFlags } from "./common.ts";
 import { formatProblems } from "./reports.ts";
 
 export interface MoveFlags extends ToolFlags {

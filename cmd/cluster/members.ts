@@ -12,7 +12,8 @@ import { findLiveMaster, findMember, type Member, type Survey } from "../../src/
 import { formatAddress } from "../../src/platform/net.ts";
 import { EXIT_OK } from "../exit-codes.ts";
 import { confirm } from "../terminal/prompt.ts";
-import { conclude, openSession, showPlan, type ToolFlags } from "./common.ts";
+import { conclude, showPlan } from "../terminal/report.ts";
+import { openSession, type ToolFlags } from "./common.ts";
 
 type AddFlags = ToolFlags & { readonly replica?: boolean; readonly replicaOf?: string };
 type FailoverFlags = ToolFlags & { readonly force?: boolean; readonly takeover?: boolean };

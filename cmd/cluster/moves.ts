@@ -19,7 +19,8 @@ import { EXIT_FAILED, EXIT_OK } from "../exit-codes.ts";
 import { note } from "../terminal/output.ts";
 import { ProgressBar } from "../terminal/progress.ts";
 import { confirm } from "../terminal/prompt.ts";
-import { conclude, openSession, showPlan } from "./common.ts";
+import { conclude, showPlan } from "../terminal/report.ts";
+import { openSession } from "./common.ts";
 import { carryOptions, type MoveFlags, repairReport } from "./fix.ts";
 
 interface ReshardFlags extends MoveFlags {

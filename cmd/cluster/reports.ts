@@ -7,7 +7,8 @@ import { counted } from "../../src/admin/wording.ts";
 import { SLOT_COUNT } from "../../src/bytes/key-slot.ts";
 import { EXIT_FAILED, EXIT_OK } from "../exit-codes.ts";
 import { colorsFor, harmless, STDOUT } from "../terminal/output.ts";
-import { conclude, formatNodes, openSession, type ToolFlags } from "./common.ts";
+import { conclude } from "../terminal/report.ts";
+import { formatNodes, openSession, type ToolFlags } from "./common.ts";
 
 const FIXABLE: readonly Finding["code"][] = ["uncovered-slots", "open-slots", "disagreement", "stray-keys"];
 

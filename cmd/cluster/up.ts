@@ -13,7 +13,8 @@ import type { Platform } from "../../src/platform/platform.ts";
 import { EXIT_OK } from "../exit-codes.ts";
 import type { ReportFlags } from "../flags.ts";
 import { note } from "../terminal/output.ts";
-import { conclude, formatNodes } from "./common.ts";
+import { conclude } from "../terminal/report.ts";
+import { formatNodes } from "./common.ts";
 
 interface UpFlags extends ReportFlags {
   readonly masters: number;

@@ -1,0 +1,172 @@
+import { isUtf8 } from "node:buffer";
+import type { Block } from "../../bytes/block.ts";
+import { formatDouble } from "../../bytes/doubles.ts";
+import { NO_EXPIRY } from "../../keyspace/records.ts";
+import type { RdbType } from "../../rdb/format.ts";
+import { Span } from "../../rdb/span.ts";
+import { ElementVisitor, type GroupRecord, type KeyEntry, type StreamState, UNKNOWN } from "../../rdb/visitor.ts";
+import type { Writer } from "../../resp/writer.ts";
+import { formatId, type StreamId } from "../../structures/stream/id.ts";
+import { typeName } from "./text.ts";
+
+const QUOTE = 0x22;
+const BACKSLASH = 0x5c;
+/** A multiple of three, so that slices of base64 join up. */
+const SLICE_BYTES = 3 * 1024 * 1024;
+
+/** Whether any of four bytes is a control, a quote, a backslash or above 127. */
+function needsCare(word: number): boolean {
+  const below = word - 0x20202020;
+  return ((word | below | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & 0x80808080) !== 0;
+}
+
+function writeCarefully(output: Writer, bytes: Buffer): void {
+  const isText = isUtf8(bytes);
+  output.rawText(isText ? '"' : '{"base64":"');
+  for (let at = 0; at < bytes.length; at += SLICE_BYTES) {
+    const slice = bytes.toString(isText ? "latin1" : "base64", at, at + SLICE_BYTES);
+    output.rawText(isText ? JSON.stringify(slice).slice(1, -1) : slice);
+  }
+  output.rawText(isText ? '"' : '"}');
+}
+
+/** Writes bytes as a `JsonText`. Plain ASCII is checked and copied in one pass. */
+export function writeJsonText(output: Writer, { bytes, view }: Block, start: number, length: number): void {
+  output.reserve(length + 2);
+  const target = output.block;
+  const to = output.end + 1;
+  let i = 0;
+  for (; i + 4 <= length; i += 4) {
+    const word = view.getInt32(start + i, true);
+    if (needsCare(word)) break;
+    target.view.setInt32(to + i, word, true);
+  }
+  for (; i < length; i++) {
+    const byte = bytes[start + i];
+    if (byte < 0x20 || byte > 0x7f || byte === QUOTE || byte === BACKSLASH) {
+      writeCarefully(output, bytes.subarray(start, start + length));
+      return;
+    }
+    target.bytes[to + i] = byte;
+  }
+  target.bytes[to - 1] = target.bytes[to + length] = QUOTE;
+  output.end = to + length + 1;
+}
+
+/** Writes each key as one line of JSON, an element at a time. docs/file-tools.md has the schema. */
+export class JsonLinesWriter extends ElementVisitor {
+  readonly #output: Writer;
+  readonly #scratch = new Span();
+  /** Consecutive keys mostly share their database and type, and so the text before their names. */
+  readonly #lineStart = new Span();
+  readonly #noExpiry = new Span().setText(',"expiresAtMs":null,"value":');
+  #dbId = UNKNOWN;
+  #rdbType: RdbType | undefined;
+  #type = "";
+  #lineEnd = "";
+  #hasItems = false;
+
+  constructor(output: Writer) {
+    super();
+    this.#output = output;
+  }
+
+  override beginKey({ dbId, key, rdbType, expiryMs }: KeyEntry): void {
+    if (dbId !== this.#dbId || rdbType !== this.#rdbType) {
+      this.#dbId = dbId;
+      this.#rdbType = rdbType;
+      this.#type = typeName(rdbType);
+      this.#lineStart.setText(`{"db":${dbId},"type":"${this.#type}","key":`);
+      this.#lineEnd = ["string", "module", "stream"].includes(this.#type) ? "}\n" : "]}\n";
+    }
+    this.#copy(this.#lineStart);
+    this.#text(key);
+    if (expiryMs === NO_EXPIRY) this.#copy(this.#noExpiry);
+    else this.#output.rawText(`,"expiresAtMs":${expiryMs},"value":`);
+    if (this.#type === "stream") this.#output.rawText('{"entries":[');
+    else if (this.#lineEnd === "]}\n") this.#output.rawText("[");
+    this.#hasItems = false;
+  }
+
+  override string(value: Span): void {
+    this.#text(value);
+  }
+
+  moduleValue(name: string): void {
+    this.#output.rawText(JSON.stringify({ module: name }));
+  }
+
+  override element(value: Span): void {
+    this.#item("");
+    this.#text(value);
+  }
+
+  override member(name: Span, score: number): void {
+    this.#item("[");
+    this.#text(name);
+    this.#output.rawText(Number.isFinite(score) ? `,${formatDouble(score)}]` : `,"${formatDouble(score)}"]`);
+  }
+
+  override field(name: Span, value: Span, expiryMs: number): void {
+    this.#item("[");
+    this.#text(name);
+    this.#output.rawText(",");
+    this.#text(value);
+    this.#output.rawText(expiryMs === NO_EXPIRY ? "]" : `,${expiryMs}]`);
+  }
+
+  override streamEntry(id: StreamId, words: string[]): void {
+    this.#item(`{"id":"${formatId(id)}","fields":[`);
+    for (let at = 0; at < words.length; at += 2) {
+      this.#labelled(at === 0 ? "[" : ",[", words[at]);
+      this.#labelled(",", words[at + 1]).rawText("]");
+    }
+    this.#output.rawText("]}");
+  }
+
+  override streamState({ lastId, maxDeletedId, entriesAdded, groups }: StreamState): void {
+    const ids = `"lastId":"${formatId(lastId)}","maxDeletedId":"${formatId(maxDeletedId)}"`;
+    this.#output.rawText(`],${ids},"entriesAdded":${entriesAdded},"groups":[`);
+    for (const [index, group] of groups.entries()) this.#group(index === 0 ? "" : ",", group);
+    this.#output.rawText("]}");
+  }
+
+  override endKey(): void {
+    this.#output.rawText(this.#lineEnd);
+  }
+
+  #group(separator: string, { name, lastId, entriesRead, consumers }: GroupRecord): void {
+    const position = `"lastId":"${formatId(lastId)}","entriesRead":${entriesRead === UNKNOWN ? null : entriesRead}`;
+    this.#labelled(`${separator}{"name":`, name).rawText(`,${position},"consumers":[`);
+    for (const [index, { name, seenMs, pending }] of consumers.entries()) {
+      const entries = pending.map(
+        ({ id, deliveredMs, deliveries }) =>
+          `{"id":"${formatId(id)}","deliveredAtMs":${deliveredMs},"deliveries":${deliveries}}`,
+      );
+      this.#labelled(`${index === 0 ? "" : ","}{"name":`, name).rawText(
+        `,"seenAtMs":${seenMs},"pending":[${entries}]}`,
+      );
+    }
+    this.#output.rawText("]}");
+  }
+
+  #item(opening: string): void {
+    if (this.#hasItems) this.#output.rawText(",");
+    this.#hasItems = true;
+    this.#output.rawText(opening);
+  }
+
+  #labelled(label: string, byteString: string): Writer {
+    this.#output.rawText(label);
+    this.#text(this.#scratch.setText(byteString));
+    return this.#output;
+  }
+
+  #text({ block, start, length }: Span): void {
+    writeJsonText(this.#output, block, start, length);
+  }
+
+  #copy({ block, start, length }: Span): void {
+    this.#output.raw(block, start, length);
+  }
+}

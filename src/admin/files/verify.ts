@@ -1,0 +1,148 @@
+import { NO_EXPIRY } from "../../keyspace/records.ts";
+import { type FaultKind, RdbFault } from "../../rdb/fault.ts";
+import { RdbType } from "../../rdb/format.ts";
+import type { ChecksumState } from "../../rdb/reader.ts";
+import type { Span } from "../../rdb/span.ts";
+import { type KeyEntry, QuietVisitor } from "../../rdb/visitor.ts";
+import { NameSet } from "./name-set.ts";
+import { type Chunks, readRdb } from "./source.ts";
+import { type JsonText, jsonText } from "./text.ts";
+
+export interface FaultReport {
+  readonly kind: FaultKind;
+  readonly message: string;
+  readonly offset: number;
+  readonly key: JsonText | null;
+}
+
+export interface VerifyReport {
+  readonly ok: boolean;
+  /** Null if the header cannot be read. */
+  readonly version: number | null;
+  /** Expired and damaged keys too. */
+  readonly keys: number;
+  readonly expiringKeys: number;
+  readonly expiredKeys: number;
+  readonly functions: number;
+  /** Whose data was skipped. */
+  readonly modules: string[];
+  readonly checksum: ChecksumState | "mismatch";
+  readonly faultCount: number;
+  /** The first MAX_LISTED of them. */
+  readonly faults: FaultReport[];
+}
+
+export const MAX_LISTED = 1000;
+
+export function reportFault({ kind, reason, offset, key }: RdbFault): FaultReport {
+  return { kind, message: reason, offset, key: key === undefined ? null : jsonText(key) };
+}
+
+/** Finds what the reader cannot: a key, or a member of a large collection, that comes twice. */
+export class RepeatFinder extends QuietVisitor {
+  readonly #keys = new NameSet();
+  readonly #members = new NameSet();
+  #hasKeys = false;
+  #isSet = false;
+  #partsToReserve = 0;
+  #repeatsMember = false;
+
+  databaseSize(_dbId: number, keys: number): void {
+    if (!this.#hasKeys) this.#keys.reset(keys);
+    this.#hasKeys = true;
+  }
+
+  override beginKey({ rdbType, parts }: KeyEntry): void {
+    this.#isSet = rdbType === RdbType.Set;
+    this.#partsToReserve = parts;
+    this.#repeatsMember = false;
+  }
+
+  override element(value: Span): void {
+    if (this.#isSet) this.member(value);
+  }
+
+  override member(name: Span): void {
+    if (this.#partsToReserve > 0) this.#members.reset(this.#partsToReserve);
+    this.#partsToReserve = 0;
+    if (!this.#members.add(name)) this.#repeatsMember = true;
+  }
+
+  override field(name: Span): void {
+    this.member(name);
+  }
+
+  /** In place of `endKey`. */
+  faultOf({ key, dbId, offset }: KeyEntry): RdbFault | undefined {
+    this.#hasKeys = true;
+    if (this.#repeatsMember) return new RdbFault("corrupt", "duplicate member or field", offset, key.text());
+    return this.#keys.add(key, dbId) ? undefined : new RdbFault("corrupt", "duplicate key", offset, key.text());
+  }
+}
+
+export class Verifier extends RepeatFinder {
+  keys = 0;
+  expiringKeys = 0;
+  expiredKeys = 0;
+  functions = 0;
+  faultCount = 0;
+  readonly faults: RdbFault[] = [];
+  readonly modules = new Set<string>();
+  readonly #nowMs: number;
+
+  constructor(nowMs: number) {
+    super();
+    this.#nowMs = nowMs;
+  }
+
+  library(): void {
+    this.functions++;
+  }
+
+  moduleAux(name: string): void {
+    this.modules.add(name);
+  }
+
+  moduleValue(name: string): void {
+    this.modules.add(name);
+  }
+
+  override endKey(entry: KeyEntry): void {
+    this.keys++;
+    if (entry.expiryMs !== NO_EXPIRY) {
+      this.expiringKeys++;
+      if (entry.expiryMs < this.#nowMs) this.expiredKeys++;
+    }
+    const fault = this.faultOf(entry);
+    if (fault) this.note(fault);
+  }
+
+  damagedKey(_entry: KeyEntry, fault: RdbFault): void {
+    this.keys++;
+    this.note(fault);
+  }
+
+  note(fault: RdbFault): void {
+    if (this.faultCount++ < MAX_LISTED) this.faults.push(fault);
+  }
+}
+
+/** Reads on past every fault after which the next key can still be found. */
+export async function verifyRdb(chunks: Chunks, nowMs: number): Promise<VerifyReport> {
+  const verifier = new Verifier(nowMs);
+  const { reader, fault } = await readRdb(chunks, verifier);
+  if (fault) verifier.note(fault);
+  const { keys, expiringKeys, expiredKeys, functions, faultCount } = verifier;
+  return {
+    ok: faultCount === 0,
+    version: reader.version || null,
+    keys,
+    expiringKeys,
+    expiredKeys,
+    functions,
+    modules: [...verifier.modules],
+    checksum: fault?.kind === "checksum" ? "mismatch" : reader.checksum,
+    faultCount,
+    faults: verifier.faults.map(reportFault),
+  };
+}
