@@ -77,7 +77,8 @@ export async function check(path: string, flags: CheckFlags): Promise<number> {
     say(describeFile(part, report, parts[index - 1]?.role !== part.role).join("\n"));
     if (!report.fault) continue;
     const name = basename(part.path);
-    const obstacle = ok && obstacleToCut(name, report.fault, report.okUpTo, index === parts.length - 1, flags);
+    const obstacle: string | false | undefined =
+      ok && obstacleToCut(name, report.fault, report.okUpTo, index === parts.length - 1, flags);
     if (obstacle) showPlan(flags, harmless(obstacle));
     ok = obstacle === undefined;
     if (!ok) continue;

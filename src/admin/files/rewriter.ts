@@ -19,7 +19,7 @@ export class Rewriter extends KeyGate {
   /** The first MAX_LISTED. */
   readonly losses: FaultReport[] = [];
   /** Where the latest key that could be followed to its end lies. */
-  readonly latest = { dbId: 0, endOffset: 0 };
+  readonly latest = { dbId: 0, offset: 0, endOffset: 0 };
   readonly #output = new Writer(new BlockPool());
   readonly #writer: RdbWriter;
   readonly #repeats = new RepeatFinder();
@@ -120,8 +120,9 @@ export class Rewriter extends KeyGate {
     return this.#fits ? this.#writer : undefined;
   }
 
-  #pass({ dbId, endOffset }: KeyEntry): void {
+  #pass({ dbId, offset, endOffset }: KeyEntry): void {
     this.latest.dbId = dbId;
+    this.latest.offset = offset;
     this.latest.endOffset = endOffset;
   }
 

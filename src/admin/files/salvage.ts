@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { CRC64_BYTES } from "../../bytes/crc64.ts";
 import { decodeLatin1 } from "../../bytes/latin1.ts";
 import type { File } from "../../platform/disk.ts";
@@ -30,7 +31,8 @@ class Probe extends QuietVisitor {
   keys = 0;
 
   override beginKey({ key }: KeyEntry): void {
-    if (key.length === 0 || (this.keys === 0 && /[^ -~\x80-\xff]/.test(key.text()))) throw new BadValue("no key");
+    const isText = (): boolean => isUtf8(key.bytes()) && !/[^ -~\x80-\xff]/.test(key.text());
+    if (key.length === 0 || (this.keys === 0 && !isText())) throw new BadValue("no key");
   }
 
   override endKey(): void {
@@ -99,8 +101,11 @@ export async function salvageRdb(file: Input, sink: Sink): Promise<SalvageReport
     const isOver = fault ? fault.kind === "checksum" && isNearEnd(file, reader.offset) : reader.checksum === "verified";
     if (fault) rewriter.lose(fault);
     if (isOver || (!fault && isNearEnd(file, reader.offset))) break;
-    const start = Math.max(rewriter.latest.endOffset, offset);
-    offset = findKeys(file, start + 1, inputVersion);
+    // The latest key may itself be noise, whose length swallowed sound keys.
+    const { latest } = rewriter;
+    const searchedFrom = Math.max(latest.offset, offset);
+    offset = findKeys(file, searchedFrom + 1, inputVersion);
+    const start = latest.endOffset < offset ? Math.max(latest.endOffset, searchedFrom) : searchedFrom;
     if (fault || offset < file.size()) skipped.push({ start, end: Math.min(offset, file.size()) });
   }
   rewriter.finish();
