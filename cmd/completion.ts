@@ -15,12 +15,17 @@ function levelsOf(command: CommandUnknownOpts, path: string): Level[] {
     .createHelp()
     .visibleOptions(command)
     .flatMap(({ long }) => long ?? []);
-  return [{ path, subcommands, flags }, ...command.commands.flatMap((child) => levelsOf(child, `${path} ${child.name()}`))];
+  return [
+    { path, subcommands, flags },
+    ...command.commands.flatMap((child) => levelsOf(child, `${path} ${child.name()}`)),
+  ];
 }
 
 /** For bash and zsh alike: finds the level that the words so far lead to, and sets `offers`. */
 function lookUp(levels: readonly Level[], earlierWords: string, currentWord: string): string {
-  const cases = levels.map(({ path, subcommands, flags }) => `    "${path}") names="${subcommands.join(" ")}" flags="${flags.join(" ")}" ;;`);
+  const cases = levels.map(
+    ({ path, subcommands, flags }) => `    "${path}") names="${subcommands.join(" ")}" flags="${flags.join(" ")}" ;;`,
+  );
   return `  local level=rts word names flags offers
   for word in ${earlierWords}; do
     case "$level $word" in

@@ -1,10 +1,37 @@
 import process from "node:process";
-import { Command, CommanderError } from "@commander-js/extra-typings";
+import { Argument, Command, CommanderError } from "@commander-js/extra-typings";
 import { RTS_VERSION } from "../src/server/version.ts";
+import { declareCli } from "./cli/declare.ts";
 import { declareCluster } from "./cluster/declare.ts";
 import { EXIT_OK, EXIT_USAGE } from "./exit-codes.ts";
 import { declareAof, declareRdb } from "./files/declare.ts";
-import { examples } from "./flags.ts";
+import { examples, jsonOption, perform, withConnectionFlags } from "./flags.ts";
+
+function declareSentinel(program: Command): void {
+  const sentinel = program
+    .command("sentinel")
+    .description("run a sentinel, or ask one for its status")
+    .usage("<sentinel.conf> [--directive value ...] | status <address>")
+    .addHelpText("after", examples("rts sentinel sentinel.conf", "rts sentinel status 127.0.0.1:26379"));
+  withConnectionFlags(sentinel.command("status").addOption(jsonOption()))
+    .description("show masters, replicas, lag and sentinels; exit 1 if a failover could not be authorised")
+    .argument("<address>", "a sentinel: HOST:PORT, [IPV6]:PORT or a redis:// URL")
+    .option("--master-user <name>", "ACL user on the masters, which are asked for the lag")
+    .option("--master-password <password>", "password of the masters")
+    .addHelpText("after", examples("rts sentinel status 127.0.0.1:26379 --json"))
+    .action((address, flags) =>
+      perform(flags, async () => (await import("./sentinel-status.ts")).sentinelStatus(address, flags)),
+    );
+}
+
+function declareCompletion(program: Command): void {
+  program
+    .command("completion")
+    .description("print a script that completes rts's subcommands and flags")
+    .addArgument(new Argument("<shell>", "your shell").choices(["bash", "zsh", "fish"] as const))
+    .addHelpText("after", examples('eval "$(rts completion bash)"', "rts completion fish | source"))
+    .action(async (shell) => console.log((await import("./completion.ts")).completionScript(program, shell)));
+}
 
 /** Declares every subcommand. Each action imports its code only when it runs, so that `--help` stays quick. */
 export async function runProgram(args: readonly string[]): Promise<void> {
@@ -13,6 +40,7 @@ export async function runProgram(args: readonly string[]): Promise<void> {
     .version(RTS_VERSION)
     .showHelpAfterError("Add --help to see how it is used.")
     .addHelpText("after", examples("rts server", "rts cluster up --masters 3 --replicas 1", "rts rdb stats dump.rdb"))
+    .enablePositionalOptions()
     .exitOverride();
 
   program
@@ -25,9 +53,12 @@ export async function runProgram(args: readonly string[]): Promise<void> {
       "after",
       examples("rts server --port 7000 --cluster", "rts server /etc/redis/redis.conf --loglevel verbose"),
     );
+  declareSentinel(program);
+  declareCli(program);
   declareCluster(program);
   declareRdb(program);
   declareAof(program);
+  declareCompletion(program);
 
   try {
     await program.parseAsync(args, { from: "user" });

@@ -26,11 +26,17 @@ function formatMaster(master: MasterStatus, asked: string): string {
       { title: "ROLE", cell: ({ role }) => role },
       { title: "ADDRESS", cell: ({ address }) => harmless(address) },
       { title: "STATE", cell: ({ state }) => (state === "ok" ? green : red)(state) },
-      { title: "LAG", cell: ({ lagBytes }) => (typeof lagBytes === "number" ? formatBytes(lagBytes) : "-"), isNumeric: true },
+      {
+        title: "LAG",
+        cell: ({ lagBytes }) => (typeof lagBytes === "number" ? formatBytes(lagBytes) : "-"),
+        isNumeric: true,
+      },
     ],
     rows,
   );
-  const hasCandidate = master.replicas.some(({ state, priority }) => priority > 0 && ["ok", "link-down"].includes(state));
+  const hasCandidate = master.replicas.some(
+    ({ state, priority }) => priority > 0 && ["ok", "link-down"].includes(state),
+  );
   const warning = hasCandidate ? "" : "\nwarning: no replica could be promoted.";
   const verdict = `${master.canFailOver ? green("ok:") : red("problem:")} ${harmless(master.verdict.replace(/^\w+ /, ""))}`;
   return `${harmless(master.name)} (quorum ${master.quorum})\n${table}${warning}\n${verdict}`;

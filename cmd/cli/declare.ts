@@ -8,7 +8,9 @@ export function declareCli(program: Command): void {
     .option("-h, --host <host>", "default: 127.0.0.1")
     .option("-p, --port <port>", "default: 6379", wholeNumber(1, 65535))
     .option("-s, --socket <path>", "a Unix socket")
-    .addOption(new Option("-u, --url <url>", "redis://[USER:PASSWORD@]HOST:PORT[/DB]").conflicts(["host", "port", "socket"]))
+    .addOption(
+      new Option("-u, --url <url>", "redis://[USER:PASSWORD@]HOST:PORT[/DB]").conflicts(["host", "port", "socket"]),
+    )
     .option("-n, --db <number>", "the database", wholeNumber(0))
     .option("-3, --resp3", "speak RESP3")
     .addOption(new Option("-c", "redirects are always followed").hideHelp())

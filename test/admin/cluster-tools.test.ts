@@ -8,7 +8,7 @@ const codes = (findings) => [...new Set(findings.map(({ code }) => code))].sort(
 
 for (const kind of ["rts", "redis-8.0"]) {
   describe.skipIf(kind !== "rts" && lacks(kind))(`on ${kind} nodes`, () => {
-    test.concurrent("a cluster is created, grown, failed over and shrunk, behind a password", async () => {
+    test("a cluster is created, grown, failed over and shrunk, behind a password", async () => {
       const secret = { requirepass: "s3cret", masterauth: "s3cret", "cluster-node-timeout": 3000 };
       await using nodes = await startNodes(Array(4).fill(kind), secret);
       const [a, b, c, d] = nodes;
@@ -38,7 +38,7 @@ for (const kind of ["rts", "redis-8.0"]) {
       await expectIntact();
     });
 
-    test.concurrent("check finds faults, and fix mends them without losing a key", async () => {
+    test("check finds faults, and fix mends them without losing a key", async () => {
       await using nodes = await createCluster([kind, kind], { "cluster-require-full-coverage": "no" });
       const [a, b] = nodes;
       const expectIntact = await fill(nodes, 500);

@@ -144,7 +144,9 @@ test("salvage keeps the keys on both sides of a hole, and always writes a sound 
     expect(await verifyRdb([bytes], 0)).toMatchObject({ ok: true, keys: report.keys });
     expect(report.lossCount).toBeGreaterThan(0);
     const intact = (await keysIn(bytes)).filter((key) => original.has(JSON.stringify(key))).length;
-    expect(intact).toBeGreaterThan(damaged.toString("latin1").split(":name").length - 25);
+    expect(intact, JSON.stringify({ round, start, report })).toBeGreaterThan(
+      damaged.toString("latin1").split(":name").length - 25,
+    );
   }
 });
 

@@ -27,7 +27,10 @@ export class CommandGuide {
     for (const [name, reply] of pairsOf(docs)) {
       const fields = pairsOf(reply);
       const syntax = itemsOf(fields.get("arguments")).map(describeArgument);
-      this.#commands.set(name.toUpperCase().replace("|", " "), { summary: String(fields.get("summary") ?? ""), syntax });
+      this.#commands.set(name.toUpperCase().replace("|", " "), {
+        summary: String(fields.get("summary") ?? ""),
+        syntax,
+      });
       this.learn(fields.get("subcommands") ?? null);
     }
   }

@@ -30,7 +30,11 @@ export function formatForPeople(reply: Reply): string {
   const { kind, value } = reply;
   if (Array.isArray(value)) {
     if (kind !== "map") return numbered(value.map(formatForPeople), kind === "set" ? "~" : ")", kind);
-    return numbered(pairs(value).map((pair) => pair.map(formatForPeople).join(" => ")), "#", kind);
+    return numbered(
+      pairs(value).map((pair) => pair.map(formatForPeople).join(" => ")),
+      "#",
+      kind,
+    );
   }
   if (kind === "boolean") return `(${value === 1})`;
   return kind === "double" || kind === "big" ? `(${kind === "big" ? "big number" : kind}) ${value}` : String(value);

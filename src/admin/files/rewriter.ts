@@ -12,6 +12,8 @@ import { drain, type Sink } from "./dump.ts";
 import { KeyGate } from "./key-gate.ts";
 import { type FaultReport, MAX_LISTED, RepeatFinder, reportFault } from "./verify.ts";
 
+export const RECENT_KEYS = 5;
+
 /** Copies the sound keys that a version can hold to a new RDB, and lists the rest. It holds one key at a time. */
 export class Rewriter extends KeyGate {
   keysWritten = 0;
@@ -19,7 +21,9 @@ export class Rewriter extends KeyGate {
   /** The first MAX_LISTED. */
   readonly losses: FaultReport[] = [];
   /** Where the latest key that could be followed to its end lies. */
-  readonly latest = { dbId: 0, offset: 0, endOffset: 0 };
+  readonly latest = { dbId: 0, endOffset: 0 };
+  /** Where the last few such keys start, in no order. */
+  readonly recentOffsets = new Float64Array(RECENT_KEYS);
   readonly #output = new Writer(new BlockPool());
   readonly #writer: RdbWriter;
   readonly #repeats = new RepeatFinder();
@@ -122,7 +126,7 @@ export class Rewriter extends KeyGate {
 
   #pass({ dbId, offset, endOffset }: KeyEntry): void {
     this.latest.dbId = dbId;
-    this.latest.offset = offset;
+    this.recentOffsets[(this.keysWritten + this.lossCount) % RECENT_KEYS] = offset;
     this.latest.endOffset = endOffset;
   }
 

@@ -9,7 +9,7 @@ import { type KeyEntry, QuietVisitor } from "../../rdb/visitor.ts";
 import { AdminError } from "../errors.ts";
 import type { RewriteReport } from "./convert.ts";
 import type { Sink } from "./dump.ts";
-import { Rewriter } from "./rewriter.ts";
+import { RECENT_KEYS, Rewriter } from "./rewriter.ts";
 import { chunksOf, isGzip, readAt, readRdb } from "./source.ts";
 
 export interface SalvageReport extends RewriteReport {
@@ -20,7 +20,8 @@ export interface SalvageReport extends RewriteReport {
 type Input = Pick<File, "read" | "size">;
 
 /** How many sound keys in a row show that an offset is really the start of one. */
-const CONVINCING_KEYS = 8;
+const CONVINCING_KEYS = RECENT_KEYS + 3;
+const MAX_LOOK_BACK_BYTES = 1024 * 1024;
 const FIRST_PROBE_BYTES = 512;
 const MAX_PROBE_BYTES = 4 * 1024 * 1024;
 const SCAN_BYTES = 64 * 1024;
@@ -44,30 +45,35 @@ function isNearEnd(file: Input, offset: number): boolean {
   return offset + CRC64_BYTES >= file.size();
 }
 
-function startsKeys(file: Input, offset: number, version: number): boolean {
+/** `short` is a run of sound keys that the end of the file, or of the probe, cuts off. */
+function runOfKeysAt(file: Input, offset: number, version: number): "convincing" | "short" | "none" {
   const probe = new Probe();
   const reader = new RdbReader(probe, { resumeAt: { offset, version, dbId: 0 } });
+  let isCutOff = true;
   try {
     for (let done = 0; done < MAX_PROBE_BYTES && probe.keys < CONVINCING_KEYS && !reader.isComplete; ) {
       const bytes = readAt(file, offset + done, Math.max(FIRST_PROBE_BYTES, done));
-      if (bytes.length === 0) return probe.keys > 1;
+      if (bytes.length === 0) break;
       reader.push(bytes);
       done += bytes.length;
     }
+    if (reader.isComplete) isCutOff = isNearEnd(file, reader.offset);
   } catch (error) {
     if (!(error instanceof RdbFault)) throw error;
-    return probe.keys >= CONVINCING_KEYS;
+    isCutOff = false;
   }
-  return probe.keys >= CONVINCING_KEYS || (probe.keys > 0 && (!reader.isComplete || isNearEnd(file, reader.offset)));
+  if (probe.keys >= CONVINCING_KEYS) return "convincing";
+  return isCutOff && probe.keys > (reader.isComplete ? 0 : 1) ? "short" : "none";
 }
 
 /** The first offset from `start` at which keys can be read again, or the file's size. */
-function findKeys(file: Input, start: number, version: number): number {
+function findKeys(file: Input, start: number, readUpTo: number, version: number): number {
   let origin = start;
   for (const chunk of chunksOf(file, start, SCAN_BYTES)) {
     for (let at = 0; at < chunk.length; at++) {
       const mayOpen = OPENING_OPCODES.includes(chunk[at]) || (typeOf(chunk[at]) !== undefined && chunk[at + 1] !== 0);
-      if (mayOpen && startsKeys(file, origin + at, version)) return origin + at;
+      const run = mayOpen ? runOfKeysAt(file, origin + at, version) : "none";
+      if (run === "convincing" || (run === "short" && origin + at > readUpTo)) return origin + at;
     }
     origin += chunk.length;
   }
@@ -101,11 +107,11 @@ export async function salvageRdb(file: Input, sink: Sink): Promise<SalvageReport
     const isOver = fault ? fault.kind === "checksum" && isNearEnd(file, reader.offset) : reader.checksum === "verified";
     if (fault) rewriter.lose(fault);
     if (isOver || (!fault && isNearEnd(file, reader.offset))) break;
-    // The latest key may itself be noise, whose length swallowed sound keys.
-    const { latest } = rewriter;
-    const searchedFrom = Math.max(latest.offset, offset);
-    offset = findKeys(file, searchedFrom + 1, inputVersion);
-    const start = latest.endOffset < offset ? Math.max(latest.endOffset, searchedFrom) : searchedFrom;
+    // The last few keys may themselves be noise, whose lengths swallowed sound ones.
+    const readUpTo = Math.max(rewriter.latest.endOffset, offset);
+    const doubtedFrom = Math.max(Math.min(...rewriter.recentOffsets), readUpTo - MAX_LOOK_BACK_BYTES, offset);
+    offset = findKeys(file, doubtedFrom + 1, readUpTo, inputVersion);
+    const start = readUpTo < offset ? readUpTo : doubtedFrom;
     if (fault || offset < file.size()) skipped.push({ start, end: Math.min(offset, file.size()) });
   }
   rewriter.finish();
