@@ -1,5 +1,6 @@
+import { InvalidValue } from "../config/directive.ts";
 import { describeError } from "../platform/errors.ts";
-import type { Connection } from "../platform/net.ts";
+import type { Connection, Listener } from "../platform/net.ts";
 import { SendQueue } from "../platform/send-queue.ts";
 import type { InfoFields } from "./info.ts";
 import { StartupError } from "./listeners.ts";
@@ -62,20 +63,28 @@ function serve(server: Server, connection: Connection, open: Set<() => void>): v
   };
 }
 
-/** Serves /metrics, /health and /ready on `metrics-port`, if that is set. Throws StartupError. */
+/** Serves /metrics, /health and /ready on `metrics-port`, while that is set. Throws StartupError. */
 export async function openMetricsEndpoint(server: Server): Promise<void> {
-  const { "metrics-port": port, "metrics-bind": host } = server.settings;
-  if (port === 0) return;
+  const { config, hooks, platform, settings } = server;
   const open = new Set<() => void>();
-  try {
-    const listener = await server.platform.net.listen({ host, port }, (connection) =>
-      open.size < MAX_CONNECTIONS ? serve(server, connection, open) : connection.close(),
-    );
-    server.hooks.stopping.listen(() => {
-      listener.close();
-      for (const close of open) close();
-    });
-  } catch (error) {
-    throw new StartupError(`Failed listening on port ${port} (metrics) of ${host}: ${describeError(error)}`);
-  }
+  let listener: Listener | undefined;
+  const reopen = async (Failure: new (message: string) => Error): Promise<void> => {
+    const { "metrics-port": port, "metrics-bind": host } = settings;
+    listener?.close();
+    listener = undefined;
+    if (port === 0) return;
+    try {
+      listener = await platform.net.listen({ host, port }, (connection) =>
+        open.size < MAX_CONNECTIONS ? serve(server, connection, open) : connection.close(),
+      );
+    } catch (error) {
+      throw new Failure(`Failed listening on port ${port} (metrics) of ${host}: ${describeError(error)}`);
+    }
+  };
+  config.onChange(["metrics-port", "metrics-bind"], () => reopen(InvalidValue));
+  hooks.stopping.listen(() => {
+    listener?.close();
+    for (const close of open) close();
+  });
+  await reopen(StartupError);
 }

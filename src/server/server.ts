@@ -126,7 +126,7 @@ export class Server {
     for (const client of [...this.clients.byId.values()]) this.clients.close(client);
     this.keyspace.reclaimer.abandon();
     if (exitCode === 0)
-      this.log.warning(`${this.mode === "sentinel" ? "Sentinel" : "rts"} is now ready to exit, bye bye...`);
+      this.log.warning(`${this.mode === "sentinel" ? "Sentinel" : "Redis"} is now ready to exit, bye bye...`);
     this.#reportStopped(exitCode);
   }
 

@@ -7,6 +7,7 @@ import { Client, ClientFlag } from "./client.ts";
 import { OutputGauge } from "./output-gauge.ts";
 import type { Server } from "./server.ts";
 
+const UNCHECKED_REPLY_BYTES = 16 * 1024;
 const UNAUTHENTICATED_QUERY_LIMIT_BYTES = 1024 * 1024;
 const UNAUTHENTICATED_OUTPUT_LIMIT_BYTES = 1024 * 1024;
 
@@ -61,6 +62,7 @@ export class Session implements ConnectionHandler, WriterOwner {
       if (consumed < length) this.#keep(input, consumed, length - consumed);
     } else {
       this.#keep(input, 0, length);
+      this.#enforceQueryLimit();
       this.runPending();
     }
     if (this.queryEnd > 0 || this.heldBytes > 0) this.#enforceQueryLimit();
@@ -140,6 +142,8 @@ export class Session implements ConnectionHandler, WriterOwner {
   flush(): void {
     const { client } = this;
     const { reply } = client;
+    // The last part of a long reply may have crossed the limit without making the buffer grow.
+    if (reply.length > UNCHECKED_REPLY_BYTES) this.admitsOutput(reply.length);
     if (reply.length > 0 && !client.has(ClientFlag.Closed)) {
       const written = this.connection.write(reply.block.bytes, reply.start, reply.end);
       const stats = this.#server.stats;
@@ -188,6 +192,7 @@ export class Session implements ConnectionHandler, WriterOwner {
   }
 
   #enforceQueryLimit(): void {
+    if (this.client.has(ClientFlag.Closed)) return;
     const limit = this.client.has(ClientFlag.Unauthenticated)
       ? UNAUTHENTICATED_QUERY_LIMIT_BYTES
       : this.#server.settings["client-query-buffer-limit"];

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { lacks } from "../support/peers.ts";
-import { runRts, startServer, type TestServer, temporaryFolder } from "../support/servers.ts";
+import { RTS, runRts, startServer, type TestServer, temporaryFolder } from "../support/servers.ts";
 import { waitFor } from "../support/wait.ts";
 
 const words = (line) => line.split(" ");
@@ -159,4 +159,18 @@ test("passwords stay out of MONITOR, SLOWLOG, the log and start-up errors", asyn
   const logs = await server.wire.pipeline([words("SLOWLOG GET -1"), words("ACL LOG")]);
   expect(logs[0].length).toBeGreaterThan(5);
   expect(JSON.stringify([seen, logs, server.log(), failed])).not.toContain("hunter2");
+});
+
+test("a sentinel enforces its users, and keeps them when it saves its state", async () => {
+  using folder = temporaryFolder();
+  writeFileSync(join(folder.path, "sentinel.conf"), "user watcher on >pw +sentinel|masters\n");
+  const options = { folder: folder.path, program: [RTS, "sentinel"], leading: ["sentinel.conf"] };
+  await using sentinel = await startServer("rts", {}, options);
+  await sentinel.wire.pipeline([words("ACL SETUSER watcher +ping"), words("SENTINEL FLUSHCONFIG")]);
+  await sentinel.kill();
+  await sentinel.start();
+  const replies = await sentinel.wire.pipeline(
+    ["AUTH watcher pw", "PING", "SENTINEL MASTERS", "SENTINEL MYID"].map(words),
+  );
+  expect(replies).toEqual(["OK", "PONG", [], { error: expect.stringContaining("NOPERM") }]);
 });

@@ -47,6 +47,7 @@ test.each([
   ["[EX seconds|PX ms|KEEPTTL]", "(EX:seconds or PX:ms or KEEPTTL)?"],
   ["[AGGREGATE SUM|MIN|MAX] [LIMIT offset count]", "AGGREGATE:(SUM or MIN or MAX)? LIMIT:(offset count)?"],
   ["[GET pattern [GET pattern ...]]", "GET:pattern+?"],
+  ["<host port|NO ONE>", "((host port) or (NO ONE))"],
   ["[count|RESET]", "(count or RESET)?"],
   ["key [MAXLEN|MINID [=|~] threshold] *|id", "key ((MAXLEN or MINID) (= or ~)? threshold)? (* or id)"],
 ])("the syntax %s is read as %s", (syntax, expected) => {

@@ -78,6 +78,17 @@ test("maxmemory-clients closes the largest client that is not exempt", async () 
   expect(await server.wire.info()).toMatchObject({ evicted_clients: "1", connected_clients: "3" });
 });
 
+test("a reply or a request that ends just past its limit closes the client", async () => {
+  await using server = await startServer("rts", { "client-query-buffer-limit": MB });
+  const [reader, writer] = [await server.connect(), await server.connect()];
+  await fill(server, "key", 200);
+  await server.call("CONFIG", "SET", "client-output-buffer-limit", "normal 100000 0 0");
+  reader.send("MGET", ...range(200).map((n) => `key:${n}`));
+  writer.send("SET", "large", "x".repeat(MB));
+  await waitFor(() => reader.closed && writer.closed);
+  expect(await server.call("EXISTS", "large")).toBe(0);
+});
+
 test("memory returns after scattered deletes, and compaction changes no data", async () => {
   await using server = await startServer();
   const script = `

@@ -44,7 +44,7 @@ export class Migrations {
         categories: ["keyspace", "dangerous"],
         tips: "nondeterministic_output",
         syntax:
-          "host port key destination-db timeout [COPY] [REPLACE] [AUTH password|AUTH2 username password] " +
+          'host port key|"" destination-db timeout [COPY] [REPLACE] [AUTH password|AUTH2 username password] ' +
           "[KEYS key [key ...]]",
         summary: "Moves keys to another server. With KEYS, the key argument is empty.",
         run: (client) => this.#migrate(client),

@@ -77,13 +77,14 @@ function search(client: Client, form: SearchForm): void {
 }
 
 const SOURCE = key(1, RO | ACCESS);
-const ORDERING = "[ASC|DESC] [COUNT count [ANY]]";
+const COUNT = "[COUNT count [ANY]]";
+const ORDERING = `[ASC|DESC] ${COUNT}`;
 const DETAILS = "[WITHCOORD] [WITHDIST] [WITHHASH]";
-const REGION = `FROMMEMBER member|FROMLONLAT longitude latitude BYRADIUS radius ${UNITS}|BYBOX width height ${UNITS}`;
+const REGION = `<FROMMEMBER member|FROMLONLAT longitude latitude> <BYRADIUS radius <${UNITS}>|BYBOX width height <${UNITS}>>`;
 
 function radiusCommands(name: string, centre: "position" | "member"): CommandSpec[] {
   const firstOption = centre === "position" ? 6 : 5;
-  const syntax = `key ${centre === "position" ? "longitude latitude" : "member"} radius ${UNITS} ${DETAILS} ${ORDERING}`;
+  const syntax = `key ${centre === "position" ? "longitude latitude" : "member"} radius ${UNITS} ${DETAILS} ${COUNT} [ASC|DESC]`;
   const summary = `The places within a distance of a ${centre}`;
   /** Of several destinations, the last counts. */
   const findKeys = (args: Args, visit: KeyVisitor): void => {

@@ -4,7 +4,14 @@ import { type Command, FLAG_NAMES } from "../command.ts";
 import { KEY_FLAG_NAMES, type KeySpec } from "../key-spec.ts";
 import { type Argument, parseSyntax } from "./syntax.ts";
 
-const KEY_NAME = /key\d?$|^(source|destination|src|dst)$/;
+/** A placeholder's name says what it is. */
+const TYPES_BY_NAME: readonly (readonly [string, RegExp])[] = [
+  ["key", /key\d?$|^(source|destination|src|dst)$/],
+  ["unix-time", /^unix-time/],
+  ["integer", /^(count|(milli)?seconds|offset|index\d?|cursor|port|slot|client-id|num(keys|fields|replicas|local))$/],
+  ["double", /^(longitude|latitude|radius|width|height|score|weight)$/],
+  ["pattern", /^pattern$/],
+];
 
 function writeStatusSet(reply: Writer, names: readonly string[]): void {
   reply.set(names.length);
@@ -51,13 +58,14 @@ export function writeCommandInfo(reply: Writer, command: Command): void {
 function writeArguments(reply: Writer, list: readonly Argument[], takeKeySpec?: () => number): void {
   reply.array(list.length);
   for (const { name, type, token, parts, isOptional, isRepeated, repeatsToken } of list) {
-    const isKey = takeKeySpec && type === "string" && KEY_NAME.test(name) && name !== "numkeys";
+    const namedType = type === "string" ? TYPES_BY_NAME.find(([, names]) => names.test(name))?.[0] : undefined;
+    const isKey = takeKeySpec && namedType === "key";
     const flags = [isOptional && "optional", isRepeated && "multiple", repeatsToken && "multiple_token"].filter(
       (flag) => typeof flag === "string",
     );
     const fields = Object.entries({
       name,
-      type: isKey ? "key" : type,
+      type: namedType === "key" && !isKey ? type : (namedType ?? type),
       ...(parts ? undefined : { display_text: name }),
       ...(isKey ? { key_spec_index: takeKeySpec() } : undefined),
       ...(token ? { token } : undefined),

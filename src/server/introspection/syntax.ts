@@ -38,6 +38,11 @@ function introduce(parts: readonly Argument[]): Argument {
   return rest.token || rest.isOptional ? asOne(parts) : { ...rest, token: parts[0].token };
 }
 
+function oneOf(choices: readonly (readonly Argument[])[]): Argument {
+  const parts = choices.map(introduce);
+  return parts.length === 1 ? parts[0] : { name: nameOf(parts), type: "oneof", parts };
+}
+
 /** A bar binds one word on each side, but a keyword brings its operands along: "EX seconds|PX milliseconds". */
 function foldChoices(items: readonly Item[]): Item[] {
   const folded: Item[] = [];
@@ -55,31 +60,41 @@ function foldChoices(items: readonly Item[]): Item[] {
       if (items[at] !== OR && choices.every((choice) => choice.length === 1)) at = start + 1;
       choices.push(items.slice(start, at) as Argument[]);
     }
-    const parts = choices.map(introduce);
-    folded.push({ name: nameOf(parts), type: "oneof", parts });
+    folded.push(oneOf(choices));
   }
   return folded;
 }
 
+/** Between angle brackets, a bar binds all that there is on each side: "<host port|NO ONE>". */
+function splitChoices(items: readonly Item[]): Argument {
+  const choices: Argument[][] = [[]];
+  for (const item of items) {
+    if (item === OR) choices.push([]);
+    else if (item !== MORE) choices[choices.length - 1].push(item);
+  }
+  return oneOf(choices);
+}
+
 /** Adds a bracketed group, which may only say that what came before it can be repeated: "key [key ...]". */
-function addGroup(items: Item[], group: readonly Item[], isOptional: boolean): void {
+function addOptional(items: Item[], group: readonly Item[]): void {
   const parts = foldChoices(group).filter((item) => typeof item === "object");
   if (parts.length === 0) return;
   if (!group.includes(MORE)) {
-    items.push({ ...introduce(parts), isOptional });
+    items.push({ ...introduce(parts), isOptional: true });
     return;
   }
   const repeated = { ...introduce(parts), isRepeated: true, repeatsToken: isKeyword(parts[0]) };
   const isEcho = JSON.stringify(items.slice(-parts.length)) === JSON.stringify(parts);
   if (isEcho) items.splice(-parts.length, parts.length, repeated);
-  else items.push({ ...repeated, isOptional });
+  else items.push({ ...repeated, isOptional: true });
 }
 
 function readGroup(words: Iterator<string>): Item[] {
   const items: Item[] = [];
-  for (let next = words.next(); !next.done && !"]>)".includes(next.value); next = words.next()) {
+  for (let next = words.next(); !next.done && !"]>".includes(next.value); next = words.next()) {
     const word = next.value;
-    if ("[<(".includes(word)) addGroup(items, readGroup(words), word === "[");
+    if (word === "[") addOptional(items, readGroup(words));
+    else if (word === "<") items.push(splitChoices(readGroup(words)));
     else if (word === OR || word === MORE) items.push(word);
     else if (/[a-z]/.test(word)) items.push({ name: word, type: "string" });
     else items.push({ name: word.toLowerCase(), type: "pure-token", token: word });
@@ -89,7 +104,7 @@ function readGroup(words: Iterator<string>): Item[] {
 
 /** Reads a command's `syntax`: keywords in capitals, [optional], <grouped>, this|that, and "..." for more. */
 export function parseSyntax(syntax: string): Argument[] {
-  const words = syntax.match(/\.\.\.|[[\]<>()|]|[^\s[\]<>()|]+/g) ?? [];
+  const words = syntax.match(/\.\.\.|[[\]<>|]|[^\s[\]<>|]+/g) ?? [];
   const items = foldChoices(readGroup(words.values()));
   return items.flatMap((item, at) =>
     typeof item === "string" ? [] : [items[at + 1] === MORE ? { ...item, isRepeated: true } : item],

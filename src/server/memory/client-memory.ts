@@ -70,8 +70,8 @@ export class ClientMemory {
   };
 
   readonly #onRound = (): void => {
-    if (this.#limitBytes > 0) this.#enforce();
-    // The replies are about to leave.
+    // The replies are about to leave, and only those that cannot should count.
+    if (this.#limitBytes > 0) this.#server.platform.clock.beforeWaiting(this.#enforce);
     this.#isStale = true;
   };
 
@@ -87,10 +87,10 @@ export class ClientMemory {
   }
 
   /** Closes the largest clients first. */
-  #enforce(): void {
+  readonly #enforce = (): void => {
     const { clients, log, stats } = this.#server;
     this.#recount(this.#changing);
-    if (this.#totalBytes <= this.#limitBytes) return;
+    if (this.#limitBytes === 0 || this.#totalBytes <= this.#limitBytes) return;
     const candidates = [...this.#counted].filter(([client]) => !client.has(NEVER_EVICTED));
     for (const [client] of candidates.sort(([, a], [, b]) => b - a)) {
       if (this.#totalBytes <= this.#limitBytes) return;
@@ -99,5 +99,5 @@ export class ClientMemory {
       clients.close(client);
       this.#count(client);
     }
-  }
+  };
 }
