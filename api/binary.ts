@@ -10,6 +10,12 @@ const LAUNCHER = ["../scripts/launcher", "../../scripts/launcher"]
   .map((path) => fileURLToPath(new URL(path, import.meta.url)))
   .find(existsSync);
 
+const running = new Set<Run["child"]>();
+
+function killAll(): void {
+  for (const child of running) child.kill("SIGKILL");
+}
+
 export interface Run {
   readonly child: ChildProcessByStdio<null, Readable, Readable>;
   /** Rejects with what it wrote to standard error, unless it exits with 0. */
@@ -19,17 +25,16 @@ export interface Run {
 /** The process is killed if this one exits first. */
 export function runRts(args: readonly string[]): Run {
   const child = spawn(LAUNCHER ?? "rts", args, { stdio: ["ignore", "pipe", "pipe"] });
-  const kill = (): void => void child.kill("SIGKILL");
   let errors = "";
   child.stderr.on("data", (text: Buffer) => {
     errors += text;
   });
-  process.setMaxListeners(process.getMaxListeners() + 1).on("exit", kill);
+  if (running.add(child).size === 1) process.on("exit", killAll);
   const finished = once(child, "close")
     .then(([code, signal]) => {
       if (code !== 0) throw new Error(`rts ${args[0]} failed: ${errors.trim() || (signal ?? `exit code ${code}`)}`);
     })
-    .finally(() => process.off("exit", kill).setMaxListeners(process.getMaxListeners() - 1));
+    .finally(() => running.delete(child) && running.size === 0 && process.off("exit", killAll));
   finished.catch(() => {});
   return { child, finished };
 }
