@@ -4,7 +4,7 @@ import { Encoding, Type } from "../keyspace/encoding.ts";
 import type { Keyspace } from "../keyspace/keyspace.ts";
 import { type KeyRecord, MISSING, NO_EXPIRY } from "../keyspace/records.ts";
 import { BadValue } from "../rdb/fault.ts";
-import { typeOf } from "../rdb/format.ts";
+import { RdbType, typeOf } from "../rdb/format.ts";
 import type { Packed } from "../rdb/packed.ts";
 import { Span } from "../rdb/span.ts";
 import type { StreamNode } from "../rdb/stream-node.ts";
@@ -13,6 +13,7 @@ import type { Args } from "../resp/args.ts";
 import { Element } from "../structures/element.ts";
 import { NO_DEADLINE } from "../structures/fields.ts";
 import type { Handle } from "../structures/handle.ts";
+import { ListpackStage } from "./listpack-stage.ts";
 import { restoreStream } from "./stream-states.ts";
 
 /**
@@ -23,6 +24,9 @@ export class ValueBuilder extends QuietVisitor {
   readonly #keyspace: Keyspace;
   readonly #name = new Element();
   readonly #value = new Element();
+  readonly #stage = new ListpackStage();
+  /** Version 10 has no packed form for a small set of strings, so its members are packed here. */
+  #isStaging = false;
   #type: ReturnType<typeof typeOf> = Type.String;
   #string = new Span();
   /** MISSING until a collection's first element. */
@@ -44,6 +48,8 @@ export class ValueBuilder extends QuietVisitor {
   override beginKey({ rdbType, parts }: KeyEntry): void {
     this.#type = typeOf(rdbType);
     this.#expectedLength = parts;
+    this.#isStaging = rdbType === RdbType.Set && parts <= this.#keyspace.settings["set-max-listpack-entries"];
+    if (this.#isStaging) this.#stage.clear();
   }
 
   override string(value: Span): void {
@@ -53,7 +59,9 @@ export class ValueBuilder extends QuietVisitor {
   override element({ block, start, length }: Span): void {
     const { lists, sets } = this.#keyspace;
     const element = this.#value.setBytes(block, start, length);
-    if (this.#type === Type.List) {
+    if (this.#isStaging) {
+      this.#stageMember(element);
+    } else if (this.#type === Type.List) {
       this.#draft ||= lists.create();
       lists.append(this.#draft, element);
     } else {
@@ -82,7 +90,8 @@ export class ValueBuilder extends QuietVisitor {
     if (!isNew) throw new BadValue("a hash holds a field twice");
   }
 
-  override packed(values: Packed): void {
+  override packed(given: Packed): void {
+    const values = given.format === "ziplist" && given.count > 0 ? this.#toListpack(given) : given;
     this.#expectedLength = values.count;
     if (values.isAdoptable && values.count > 0) this.#adopt(values);
     else values.unpack(this);
@@ -123,6 +132,22 @@ export class ValueBuilder extends QuietVisitor {
     if (this.#draft !== MISSING) this.#keyspace.freeRecord(this.#draft, true);
     this.#draft = MISSING;
     this.#isUnsettled = false;
+  }
+
+  #stageMember(member: Element): void {
+    const stage = this.#stage;
+    stage.add(member);
+    const isTooLong = stage.longestTextBytes > this.#keyspace.settings["set-max-listpack-value"];
+    if (stage.count < this.#expectedLength && !isTooLong) return;
+    this.#isStaging = false;
+    if (isTooLong || stage.longestTextBytes < 0) stage.finish("set").unpack(this);
+    else this.#adopt(stage.finish("set"));
+  }
+
+  #toListpack(ziplist: Packed): Packed {
+    this.#stage.clear();
+    this.#stage.addZiplist(ziplist);
+    return this.#stage.finish(ziplist.content);
   }
 
   #stream(): Handle {

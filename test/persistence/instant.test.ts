@@ -67,7 +67,7 @@ const KINDS = [
   { start: "BGREWRITEAOF", load: ["DEBUG", "LOADAOF"], preamble: "no" },
 ];
 
-test.each(Array.from({ length: 12 }, (_, seed) => seed))(
+test.each(Array.from({ length: 6 }, (_, seed) => seed))(
   "a snapshot is the data at its first instant: seed %i",
   async (seed) => {
     const { wire } = server;

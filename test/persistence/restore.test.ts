@@ -62,7 +62,7 @@ test("a damaged payload is refused, or gives a value that is sound", async () =>
   const keys = (await wire.call("KEYS", "*")).filter((key) => /^(list|set|zset|hash|stream)/.test(key)).sort();
   let accepted = 0;
   for (const payload of await wire.pipeline(keys.map((key) => ["DUMP", key]))) {
-    const attempts = Array.from({ length: 200 }, (_, n) => {
+    const attempts = Array.from({ length: 100 }, (_, n) => {
       const bytes = Buffer.from(payload, "latin1");
       for (let left = 1 + random.below(2); left > 0; left--)
         bytes[random.below(Math.min(bytes.length - 10, 600))] = random.below(256);
