@@ -1,3 +1,4 @@
+import { MAX_PORT } from "../cluster/endpoint.ts";
 import { type Address, formatAddress, type TlsOptions } from "../platform/net.ts";
 import { UsageError } from "./errors.ts";
 
@@ -21,7 +22,6 @@ export interface Endpoint {
 
 export const DEFAULT_HOST = "127.0.0.1";
 export const DEFAULT_PORT = 6379;
-export const MAX_PORT = 65535;
 
 /** An IPv6 address may come without brackets and a bus port may follow, as CLUSTER NODES prints them. */
 export function parseHostAndPort(text: string): Address | undefined {

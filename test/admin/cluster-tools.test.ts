@@ -9,7 +9,7 @@ const codes = (findings) => [...new Set(findings.map(({ code }) => code))].sort(
 for (const kind of ["rts", "redis-8.0"]) {
   describe.skipIf(kind !== "rts" && lacks(kind))(`on ${kind} nodes`, () => {
     test("a cluster is created, grown, failed over and shrunk, behind a password", async () => {
-      const secret = { requirepass: "s3cret", masterauth: "s3cret", "cluster-node-timeout": 3000 };
+      const secret = { requirepass: "s3cret", masterauth: "s3cret" };
       await using nodes = await startNodes(Array(4).fill(kind), secret);
       const [a, b, c, d] = nodes;
       const url = `redis://:s3cret@localhost:${a.port}`;

@@ -5,11 +5,11 @@ import { convertRdb } from "../../src/admin/files/convert.ts";
 import { dumpRdb } from "../../src/admin/files/dump.ts";
 import { salvageRdb } from "../../src/admin/files/salvage.ts";
 import { verifyRdb } from "../../src/admin/files/verify.ts";
+import { corpusFiles } from "../support/corpus.ts";
 import { lacks } from "../support/peers.ts";
 import { seededRandom } from "../support/random.ts";
 import { RTS, runRts, startServer, temporaryFolder } from "../support/servers.ts";
 
-const CORPUS = join(process.env.RTS_SHARED ?? "../shared", "corpus");
 const LATER_MS = 4_000_000_000_000;
 const folder = temporaryFolder();
 const at = (name) => join(folder.path, name);
@@ -133,11 +133,19 @@ test.skipIf(lacks("redis-7.0"))("convert names what does not fit, and writes wha
 
 test("salvage keeps the keys on both sides of a hole, and always writes a sound file", async () => {
   expect((await salvage(saved)).report).toMatchObject({ keys: 2006, lossCount: 0, skipped: [] });
-  const original = new Set((await keysIn(saved)).map((key) => JSON.stringify(key)));
+  // A server's key order changes from run to run, so the file to be damaged is made here.
+  const string = (text) => String.fromCharCode(text.length) + text;
+  const user = (index) => `\x00${string(`user:${index}:name`)}${string(`name ${index}`)}`;
+  const members = Array.from({ length: 60 }, (_, index) => string(`member${index}`)).join("");
+  const set = (index) => `\x02${string(`set:${index}`)}\x3c${members}`;
+  const body = Array.from({ length: 2000 }, (_, index) => (index % 100 === 50 ? set : user)(index)).join("");
+  const unsummed = Buffer.from(`REDIS0004${body}\xff`, "latin1");
+  const sound = (await collect((sink) => convertRdb([unsummed], 12, sink))).bytes;
+  const original = new Set((await keysIn(sound)).map((key) => JSON.stringify(key)));
   const random = seededRandom(1);
   for (let round = 0; round < 24; round++) {
-    const start = round === 0 ? 0 : random.below(saved.length - 500);
-    const damaged = Buffer.from(round % 3 === 2 ? saved.subarray(0, start) : saved);
+    const start = round === 0 ? 0 : random.below(sound.length - 500);
+    const damaged = Buffer.from(round % 3 === 2 ? sound.subarray(0, start) : sound);
     if (round % 3 === 0) damaged.fill(0, start, start + 200);
     else random.fill(damaged.subarray(start, start + 200));
     const { report, bytes } = await salvage(damaged);
@@ -150,21 +158,19 @@ test("salvage keeps the keys on both sides of a hole, and always writes a sound 
   }
 });
 
-const hasCorpus = existsSync(CORPUS);
-if (!hasCorpus) console.warn("skipping the tools' corpus test: set RTS_SHARED");
+const corpus = corpusFiles();
 
-test.skipIf(!hasCorpus)("every corpus file is counted, dumped and converted, or clearly refused", async () => {
-  for (const line of readFileSync(join(CORPUS, "INDEX.tsv"), "utf8").trim().split("\n").slice(1)) {
-    const [file, , count, covers = ""] = line.split("\t");
-    const bytes = readFileSync(join(CORPUS, file));
-    const report = { file, ...(await verifyRdb([bytes], 0)) };
-    if (/preGA|enterprise/.test(covers)) {
-      expect(report).toMatchObject({ file, ok: false, faults: [{ kind: "unsupported" }] });
+test.skipIf(corpus.length === 0)("every corpus file is counted, dumped and converted, or clearly refused", async () => {
+  for (const { name, path, keys: count } of corpus) {
+    const bytes = readFileSync(path);
+    const report = await verifyRdb([bytes], 0);
+    if (name.includes("redis_ent")) {
+      expect(report).toMatchObject({ ok: false, faults: [{ kind: "unsupported" }] });
       continue;
     }
-    expect(report).toMatchObject({ file, ok: true, keys: Number(count) });
+    expect(report, name).toMatchObject({ ok: true, keys: count });
     const keys = await keysIn(bytes);
-    expect(keys).toHaveLength(Number(count));
+    expect(keys).toHaveLength(count);
     const converted = await collect((sink) => convertRdb([bytes], 12, sink));
     expect(await keysIn(converted.bytes)).toEqual(keys.filter(({ type }) => type !== "module"));
   }

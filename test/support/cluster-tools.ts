@@ -20,7 +20,7 @@ export async function succeed(...args) {
 
 /** Nodes that have not joined yet, for `await using nodes = await startNodes(["rts", "redis-8.0"])`. */
 export async function startNodes(kinds, directives = {}) {
-  const all = { "cluster-enabled": "yes", "repl-diskless-sync-delay": 0, ...directives };
+  const all = { "cluster-enabled": "yes", "cluster-ping-interval": 200, "repl-diskless-sync-delay": 0, ...directives };
   const outcomes = await Promise.allSettled(kinds.map((kind) => startServer(kind, all)));
   const nodes = outcomes.flatMap(({ value }) => value ?? []);
   nodes[Symbol.asyncDispose] = () => Promise.all(nodes.map((node) => node.stop()));

@@ -1,10 +1,11 @@
 import { join } from "node:path";
 import { decodeLatin1 } from "../../bytes/latin1.ts";
+import { BUS_PORT_OFFSET, MAX_PORT } from "../../cluster/endpoint.ts";
 import { describeError } from "../../platform/errors.ts";
 import { readFile } from "../../platform/files.ts";
 import type { Address } from "../../platform/net.ts";
 import type { Child } from "../../platform/process.ts";
-import { DEFAULT_HOST, MAX_PORT } from "../endpoint.ts";
+import { DEFAULT_HOST } from "../endpoint.ts";
 import { AdminError, UsageError } from "../errors.ts";
 import { createCluster, planCreation } from "./create.ts";
 import type { ClusterSession } from "./session.ts";
@@ -20,7 +21,6 @@ export interface LocalClusterOptions {
   readonly directives: readonly string[];
 }
 
-const BUS_PORT_OFFSET = 10_000;
 const LOG_FILE = "server.log";
 const LOG_LINES_SHOWN = 3;
 

@@ -1,5 +1,6 @@
 import { encodeLatin1 } from "../../bytes/latin1.ts";
 import { quoteWord } from "../../bytes/words.ts";
+import { isReadableVersion, Version } from "../../rdb/format.ts";
 import { itemsOf, type Reply } from "../../resp/reply.ts";
 import { AdminError } from "../errors.ts";
 import type { Link } from "../link.ts";
@@ -9,13 +10,8 @@ import type { ClusterSession } from "./session.ts";
 
 /** A DUMP payload ends with a 16-bit RDB version and a 64-bit checksum. */
 export const FOOTER_BYTES = 10;
-/** The last version that Redis and Valkey share, and the first that is Valkey's alone. */
+/** The last version that Redis and Valkey share. */
 const LAST_SHARED_VERSION = 11;
-const FIRST_VALKEY_VERSION = 80;
-/** Written by servers that have no FUNCTION DUMP. */
-const REDIS_6_VERSION = 9;
-const NEWEST_THAT_RTS_WRITES = 12;
-const NEWEST_THAT_RTS_READS = 13;
 const DUMPS_AT_ONCE = 32;
 
 interface Dialect {
@@ -33,14 +29,11 @@ function versionOf(payload: Reply): number | undefined {
 /** Redis and Valkey stamp every payload with the newest version that they read; rts with the oldest that fits. */
 async function dialectOf(link: Link): Promise<Dialect> {
   const info = await link.fields("INFO", "server");
-  if (info.has("rts_version")) {
-    const reads = (version: number): boolean => version <= NEWEST_THAT_RTS_READS || version === FIRST_VALKEY_VERSION;
-    return { writes: NEWEST_THAT_RTS_WRITES, reads };
-  }
+  if (info.has("rts_version")) return { writes: Version.FieldExpiry, reads: isReadableVersion };
   const hasFunctions = Number.parseInt(info.get("redis_version") ?? "", 10) >= 7;
-  const own = (hasFunctions ? versionOf(await link.call("FUNCTION", "DUMP")) : undefined) ?? REDIS_6_VERSION;
+  const own = (hasFunctions ? versionOf(await link.call("FUNCTION", "DUMP")) : undefined) ?? Version.Streams;
   const isForeign = (version: number): boolean =>
-    version > LAST_SHARED_VERSION && version >= FIRST_VALKEY_VERSION !== own >= FIRST_VALKEY_VERSION;
+    version > LAST_SHARED_VERSION && version >= Version.Valkey !== own >= Version.Valkey;
   return { writes: own, reads: (version) => version <= own && !isForeign(version) };
 }
 

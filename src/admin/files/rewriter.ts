@@ -24,6 +24,8 @@ export class Rewriter extends KeyGate {
   readonly latest = { dbId: 0, endOffset: 0 };
   /** Where the last few such keys start, in no order. */
   readonly recentOffsets = new Float64Array(RECENT_KEYS);
+  /** Asked after a damaged key, whose end may be no real boundary. Answering false stops the reader. */
+  canGoOnAt: (offset: number) => boolean = () => true;
   readonly #output = new Writer(new BlockPool());
   readonly #writer: RdbWriter;
   readonly #repeats = new RepeatFinder();
@@ -77,7 +79,7 @@ export class Rewriter extends KeyGate {
     this.#pass(entry);
     const fault = this.#repeats.faultOf(entry);
     if (fault) {
-      this.lose(fault);
+      this.#loseDamaged(entry, fault);
     } else if (this.#fits) {
       this.keysWritten++;
       this.#wholeBytes = this.#output.length;
@@ -90,7 +92,7 @@ export class Rewriter extends KeyGate {
 
   damagedKey(entry: KeyEntry, fault: RdbFault): void {
     this.#pass(entry);
-    this.lose(fault);
+    this.#loseDamaged(entry, fault);
   }
 
   /** Takes back what was written of the key in hand. */
@@ -128,6 +130,11 @@ export class Rewriter extends KeyGate {
     this.latest.dbId = dbId;
     this.recentOffsets[(this.keysWritten + this.lossCount) % RECENT_KEYS] = offset;
     this.latest.endOffset = endOffset;
+  }
+
+  #loseDamaged({ endOffset }: KeyEntry, fault: RdbFault): void {
+    if (!this.canGoOnAt(endOffset)) throw fault;
+    this.lose(fault);
   }
 
   #loseUnfit(reason: string, offset: number, key?: string): void {

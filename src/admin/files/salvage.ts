@@ -39,6 +39,11 @@ class Probe extends QuietVisitor {
   override endKey(): void {
     this.keys++;
   }
+
+  /** Read past, and not counted. */
+  damagedKey(): void {
+    if (this.keys === 0) throw new BadValue("no key");
+  }
 }
 
 function isNearEnd(file: Input, offset: number): boolean {
@@ -98,6 +103,7 @@ export async function salvageRdb(file: Input, sink: Sink): Promise<SalvageReport
   const nearest = Math.min(Math.max(inputVersion, Version.Streams), Version.FieldExpiry);
   const version = inputVersion === Version.Valkey ? inputVersion : nearest;
   const rewriter = new Rewriter(version, sink);
+  rewriter.canGoOnAt = (offset) => isNearEnd(file, offset + 1) || runOfKeysAt(file, offset, inputVersion) !== "none";
   const skipped: SalvageReport["skipped"] = [];
   for (let offset = 0; offset === 0 || offset < file.size(); ) {
     const resumeAt = offset === 0 ? undefined : { offset, version: inputVersion, dbId: rewriter.latest.dbId };
