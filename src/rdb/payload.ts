@@ -29,12 +29,15 @@ export class PayloadWriter extends RdbWriter {
   /** Adds the footer, and empties the buffer into the result. */
   seal(): Buffer {
     const { buffer } = this;
-    const payload = Block.ofSize(buffer.length + FOOTER_BYTES);
-    buffer.block.bytes.copy(payload.bytes, 0, buffer.start, buffer.end);
-    payload.view.setUint16(buffer.length, this.version, true);
-    new Crc64().update(payload, 0, buffer.length + VERSION_BYTES).write(payload, buffer.length + VERSION_BYTES);
+    buffer.reserve(FOOTER_BYTES);
+    const { block, start, end } = buffer;
+    block.view.setUint16(end, this.version, true);
+    new Crc64().update(block, start, end + VERSION_BYTES).write(block, end + VERSION_BYTES);
+    // No Block of its own: a view would give each small payload an ArrayBuffer, which costs more than all the rest.
+    const payload = Buffer.allocUnsafe(buffer.length + FOOTER_BYTES);
+    block.bytes.copy(payload, 0, start, end + FOOTER_BYTES);
     buffer.consume(buffer.length);
-    return payload.bytes;
+    return payload;
   }
 }
 

@@ -82,10 +82,11 @@ export class Replication {
     return this.upstream.isUp;
   }
 
-  /** How long ago the master was last heard from, or else the link went down. Infinity if it never was up. */
+  /** How long ago the master was last heard from. Infinity if the link never was up. */
   get dataAgeMs(): number {
-    const { link, downSinceMs = Number.NEGATIVE_INFINITY } = this.upstream;
-    return this.#server.platform.clock.monotonicMs() - (link && this.isLinkUp ? link.lastHeardMs : downSinceMs);
+    const { link, downSinceMs, lastHeardMs } = this.upstream;
+    if (!this.isLinkUp && downSinceMs === undefined) return Number.POSITIVE_INFINITY;
+    return this.#server.platform.clock.monotonicMs() - (link && this.isLinkUp ? link.lastHeardMs : lastHeardMs);
   }
 
   /** Call once the data is loaded. A master that was named before is dialled only now. */

@@ -87,15 +87,14 @@ export class Transfer {
     // Only the last can be large: one that is ends its batch.
     const last = shipments.at(-1);
     if (last && !(yield* this.#fits(last))) shipments.pop();
-    const commands = shipments.map((shipment) => this.#commandsFor(shipment));
-    const replies = yield* this.#exchange(commands.flat());
+    const commands: Word[][] = [];
+    const replyIndexes = shipments.map((shipment) => this.#addCommands(shipment, commands));
+    const replies = yield* this.#exchange(commands);
     yield* this.#awaitTurn();
     const moved: string[] = [];
-    let answered = 0;
-    for (const [at, { key }] of shipments.entries()) {
-      answered += commands[at].length;
-      if (answered > replies.length) break;
-      const reply = replies[answered - 1];
+    for (let at = 0; at < shipments.length && replyIndexes[at] < replies.length; at++) {
+      const { key } = shipments[at];
+      const reply = replies[replyIndexes[at]];
       if (reply instanceof ReplyError) this.#failure ??= refusal(reply);
       if (reply instanceof ReplyError || request.isCopy) continue;
       key.isOnTarget = true;
@@ -103,7 +102,7 @@ export class Transfer {
       else moved.push(key.name);
     }
     deleteMovedKeys(this.#server, db, moved, "del", within);
-    if (answered > replies.length) throw this.#failure ?? lostConnection(target);
+    if (replies.length < commands.length) throw this.#failure ?? lostConnection(target);
     return next;
   }
 
@@ -157,13 +156,16 @@ export class Transfer {
     return false;
   }
 
-  /** The reply to the last of them counts. */
-  #commandsFor({ key, payload, ttlMs }: Shipment): Word[][] {
+  /** Returns the index of the one whose reply counts. */
+  #addCommands({ key, payload, ttlMs }: Shipment, commands: Word[][]): number {
     const { isClustered } = this.#server.keyspace;
-    if (!payload) return [...(isClustered ? [["ASKING"]] : []), ["DEL", key.name]];
+    if (!payload) {
+      if (isClustered) commands.push(["ASKING"]);
+      return commands.push(["DEL", key.name]) - 1;
+    }
     const restore = [isClustered ? "RESTORE-ASKING" : "RESTORE", key.name, ttlMs, payload];
     if (this.#plan.request.replaces || key.isOnTarget) restore.push("REPLACE");
-    return [restore];
+    return commands.push(restore) - 1;
   }
 
   *#insist(command: readonly Word[]): Steps {

@@ -21,6 +21,8 @@ export class Upstream implements LinkOwner {
   link: Link | undefined = undefined;
   /** On the monotonic clock. Undefined if the link is up, or never was. */
   downSinceMs: number | undefined = undefined;
+  /** When the master was last heard from on a link that is now down. */
+  lastHeardMs = Number.NEGATIVE_INFINITY;
   isRefusingEmptyMaster = false;
   /** The link has come up or gone down. */
   readonly changed = new Hook();
@@ -116,7 +118,10 @@ export class Upstream implements LinkOwner {
   }
 
   #forgetLink(): void {
-    if (this.isUp) this.downSinceMs = this.#nowMs();
+    if (this.link && this.isUp) {
+      this.downSinceMs = this.#nowMs();
+      this.lastHeardMs = this.link.lastHeardMs;
+    }
     this.link = undefined;
     this.changed.emit();
   }
