@@ -171,9 +171,9 @@ export class Blocking implements KeyObserver {
       for (const client of this.byKey.of(db, key) ?? []) {
         const keys = client.wait?.keys;
         if (!keys || client.has(ClientFlag.Closed)) continue;
-        const record = db.lookUp(name, 0);
-        if (keys.wakesOnLoss || (record !== MISSING && db.keyspace.records.type(record) === keys.type))
-          this.#retry(client);
+        const record = db.find(name, 0);
+        const isLive = record !== MISSING && !db.keyspace.isExpired(record);
+        if (keys.wakesOnLoss || (isLive && db.keyspace.records.type(record) === keys.type)) this.#retry(client);
       }
     }
     this.hasReadyKeys = this.#isServing = false;

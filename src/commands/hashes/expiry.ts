@@ -5,7 +5,7 @@ import { ACCESS, key, RO, RW, UPDATE } from "../../server/key-spec.ts";
 import { NO_DEADLINE } from "../../structures/fields.ts";
 import { NOT_FOUND } from "../../structures/listpack-format.ts";
 import { EX, EXAT, type ExpiryUnit, PX, PXAT } from "../expiry-argument.ts";
-import { dropExpired, findField } from "./access.ts";
+import { findField } from "./access.ts";
 import { DeadlineChange } from "./deadline-change.ts";
 import { FIELDS_SYNTAX, parseDeadline, parseFields } from "./field-arguments.ts";
 
@@ -21,11 +21,10 @@ const CONDITIONS: readonly (readonly [string, (old: number, wanted: number) => b
 ];
 
 function expire({ client, db, args, reply }: Client, unit: ExpiryUnit): void {
-  const found = db.write(args, 1, Type.Hash);
+  const hash = db.write(args, 1, Type.Hash);
   const deadline = parseDeadline(client, 2, unit);
   const allows = CONDITIONS.find(([keyword]) => args.is(3, keyword))?.[1];
   const first = parseFields(args, allows ? 4 : 3, "ERR Parameter `numFields` should be greater than 0");
-  const hash = dropExpired(client, found, first);
   const change = new DeadlineChange(client, hash, deadline);
   reply.array(args.count - first);
   for (let at = first; at < args.count; at++) {
@@ -43,9 +42,8 @@ function expire({ client, db, args, reply }: Client, unit: ExpiryUnit): void {
 }
 
 function persist({ client, db, args, reply }: Client): void {
-  const found = db.write(args, 1, Type.Hash);
+  const hash = db.write(args, 1, Type.Hash);
   const first = parseFields(args, 2);
-  const hash = dropExpired(client, found, first);
   const change = new DeadlineChange(client, hash, NO_DEADLINE);
   reply.array(args.count - first);
   for (let at = first; at < args.count; at++) {

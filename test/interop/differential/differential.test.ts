@@ -47,13 +47,13 @@ test.skipIf(lacks("redis-8.0"))(
   async () => {
     await using pair = new Pair();
     await pair.start();
-    const differences = [];
-    for (let seed = SEED, sent = 0; sent < COMMANDS && differences.length < MAX_DIFFERENCES; seed++) {
+    let differences = 0;
+    for (let seed = SEED, sent = 0; sent < COMMANDS && differences < MAX_DIFFERENCES; seed++) {
       sent += await runRound(pair, seed);
-      differences.push(...pair.differences.splice(0).map((difference) => `seed ${seed}: ${difference}`));
+      differences += pair.differences.length;
+      for (const difference of pair.differences.splice(0)) console.error(`seed ${seed}: ${difference}`);
     }
-    for (const difference of differences) console.error(difference);
-    expect(differences.length).toBe(0);
+    expect(differences).toBe(0);
   },
   60_000 + COMMANDS,
 );

@@ -23,7 +23,7 @@ const CENTRE = "( FROMMEMBER $word | FROMLONLAT $place )";
 const SHAPE = "( BYRADIUS $distance $unit | BYBOX $distance $distance $unit )";
 const WITH = "[ WITHDIST ] [ WITHCOORD ] [ WITHHASH ]";
 const ORDER = "[ ( ASC | DESC ) ] [ COUNT $count [ ANY ] ]";
-const SORTED = "[ { GET ( # | str* | hash*->b | x ) } ] [ DESC ]";
+const SORTED = "[ { GET ( # | num* | hash*->b | x ) } ] [ DESC ]";
 const FIELD_SETTLED = "HTTL @hash FIELDS 1 @field ; HPEXPIREAT @hash $far FIELDS 1 @field";
 
 const FAMILIES = {
@@ -162,7 +162,8 @@ const FAMILIES = {
     ( SORT | SORT_RO ) $sortable ${LIMIT} ${SORTED} [ ALPHA ] [ STORE $list ]
     ! SORT $sortable BY ( num* | hash*->a ) ${LIMIT} ${SORTED} [ STORE $list ]
     ! SORT $sortable BY nosort ${LIMIT} ${SORTED} STORE $list
-    ! COPY $zset spare ; SORT spare [ BY ( num* | nosort ) ] ${LIMIT} ${SORTED} ; DEL spare
+    ! COPY $zset spare ; SORT spare [ BY num* ] ${LIMIT} ${SORTED} ; DEL spare
+    ! SORT letters BY nosort ${LIMIT} ${SORTED}
     ! RPUSH spare { $count $count } ; SORT spare BY ( num* | hash*->a ) ALPHA ${SORTED} ; DEL spare`,
   transactions: `
     ( WATCH { $key } | UNWATCH )

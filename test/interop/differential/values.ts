@@ -6,7 +6,7 @@ const NOT_FLOATS = ["", "nan", "abc", "1x", " 1", "1e400", "--1"];
 /** The year 2100: nothing expires while the test runs. */
 const FAR_SECOND = 4_102_444_800;
 
-const KEY_FAMILIES = ["str", "num", "bits", "list", "set", "hash", "zset", "geo", "stream", "hll"];
+const KEY_FAMILIES = ["str", "num", "bits", "list", "set", "hash", "zset", "geo", "stream"];
 
 /** What a word in a damaged command may become. None of these makes a reply depend on the clock. */
 export const JUNK = [...NOT_INTEGERS, ...INT64_EDGES, 0, 1, -1, 2, "nan", "(", "nx", "xx", "count", "limit", "fields"];
@@ -27,7 +27,9 @@ export function createValues({ below, pick, chance }) {
   const place = () => [(1300 + below(300)) / 100 + below(1000) / 1e6, (3700 + below(200)) / 100 + below(1000) / 1e6];
   return {
     ...Object.fromEntries(KEY_FAMILIES.map((family) => [family, keysOf(family)])),
-    key,
+    key: () => (chance(0.1) ? `hll${below(3)}` : key()),
+    // Out of the string commands' reach: what Redis does with a damaged HyperLogLog is not defined.
+    hll: () => `${chance(0.03) ? "list" : "hll"}${below(3)}`,
     anyset: () => keysOf(pick(["zset", "zset", "set"]))(),
     sortable: () => keysOf(pick(["list", "set"]))(),
     db: rarely([-1, 16, "x"], () => below(2)),
