@@ -116,14 +116,14 @@ function layOut(target: Uint8Array, start: number, digitsEnd: number, scale: num
   return writeInteger(target, writeLatin1(target, end, wholeDigits > 0 ? "e+" : "e"), wholeDigits - 1);
 }
 
-/** Returns the offset after the text, which is at most MAX_DOUBLE_LENGTH bytes long. */
-export function writeDouble(target: Uint8Array, offset: number, value: number): number {
+/** Returns the offset after the text, at most MAX_DOUBLE_LENGTH bytes on. Integers up to `exactUpTo` keep every digit. */
+export function writeDouble(target: Uint8Array, offset: number, value: number, exactUpTo = 2 ** 62): number {
   if (Number.isNaN(value)) return writeLatin1(target, offset, "nan");
   const isNegative = value < 0 || Object.is(value, -0);
   if (isNegative) target[offset] = MINUS;
   const start = isNegative ? offset + 1 : offset;
   const size = Math.abs(value);
-  if (Number.isInteger(size) && size <= 2 ** 62) return writeInteger(target, start, size);
+  if (Number.isInteger(size) && size <= exactUpTo) return writeInteger(target, start, size);
   if (size === Number.POSITIVE_INFINITY) return writeLatin1(target, start, "inf");
   return size < SMALLEST_NORMAL ? writeLatin1(target, start, size.toExponential()) : writeNormal(target, start, size);
 }

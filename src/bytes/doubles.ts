@@ -59,12 +59,6 @@ export function formatDouble(value: number): string {
 
 /** The same for a finite value, with no exception for integers: one that ends in eight zeros gets an exponent. */
 export function formatShortest(value: number): string {
-  const scientific = Math.abs(value).toExponential();
-  const [mantissa, exponentText] = scientific.split("e");
-  const digits = mantissa.replace(".", "");
-  const exponent = Number(exponentText);
-  const lastDigitPower = exponent - digits.length + 1;
-  const sign = value < 0 ? "-" : "";
-  if (lastDigitPower >= 0) return sign + (lastDigitPower < 8 ? digits + "0".repeat(lastDigitPower) : scientific);
-  return lastDigitPower > -7 || Math.abs(exponent) < 4 ? String(value) : sign + scientific;
+  const bytes = Buffer.allocUnsafe(MAX_DOUBLE_LENGTH);
+  return bytes.toString("latin1", 0, writeDouble(bytes, 0, value, 0));
 }
