@@ -1,7 +1,18 @@
 #!/usr/bin/env bun
 import process from "node:process";
 
-const args = process.argv.slice(2);
+/** Linked under one of these names, the binary acts as that program. */
+const ALIASES = new Map([
+  ["redis-server", ["server"]],
+  ["redis-sentinel", ["sentinel"]],
+  ["redis-check-rdb", ["rdb", "verify"]],
+  ["redis-check-aof", ["aof", "check"]],
+]);
+
+const given = process.argv.slice(2);
+// A daemon starts itself again as `server ...`, under whatever name its file has.
+const alias = given[0] === "server" ? undefined : ALIASES.get(process.argv0.slice(process.argv0.lastIndexOf("/") + 1));
+const args = [...(alias ?? []), ...given];
 const wantsHelp = args[1] === "--help" || args[1] === "-h";
 
 // A server takes redis-server's arguments, which no flag parser would, and should not carry one in memory.

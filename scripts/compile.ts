@@ -6,6 +6,8 @@ const FLAGS = [
   "--format=esm",
   "--bytecode",
   "--minify-syntax",
+  // Without it, every subcommand's built-in modules are loaded at start-up, whichever one runs.
+  "--splitting",
   // A server must not take settings from whatever folder it is started in.
   "--no-compile-autoload-dotenv",
   "--no-compile-autoload-bunfig",
