@@ -63,7 +63,7 @@ async function runMoves(
   }
   mover.onProgress = () => {
     const detail = `${formatCount(mover.slotsMoved)} of ${counted(total, "slot")}, ${counted(mover.keysMoved, "key")}`;
-    bar.update(mover.slotsMoved, total, detail);
+    bar.update(mover.slotsMoved, total, () => detail);
   };
   for (const move of moves) await mover.move(move);
 }

@@ -26,7 +26,7 @@ class InputFile {
   read(into: Uint8Array, position: number | null): number {
     const length = this.#file ? this.#file.read(into, position) : readStandardInput(into);
     this.#position = (position ?? this.#position) + length;
-    this.#bar.update(this.#position, this.#totalBytes, formatBytes(this.#position));
+    this.#bar.update(this.#position, this.#totalBytes, () => formatBytes(this.#position));
     return length;
   }
 

@@ -16,13 +16,13 @@ export class ProgressBar {
   }
 
   /** Without a total, only the detail is shown. */
-  update(done: number, total: number | undefined, detail: string): void {
+  update(done: number, total: number | undefined, detail: () => string): void {
     if (!this.#isVisible || performance.now() - this.#drawnMs < REDRAW_MS) return;
     this.#drawnMs = performance.now();
     this.#isDrawn = true;
     const share = Math.min(done / (total || 1), 1);
     const bar = "█".repeat(Math.round(share * BAR_WIDTH)).padEnd(BAR_WIDTH, "░");
-    write(STDERR, `${CLEAR_LINE}${total ? `${bar} ${Math.floor(share * 100)}%  ` : ""}${detail}`);
+    write(STDERR, `${CLEAR_LINE}${total ? `${bar} ${Math.floor(share * 100)}%  ` : ""}${detail()}`);
   }
 
   [Symbol.dispose](): void {

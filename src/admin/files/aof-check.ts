@@ -102,7 +102,9 @@ export async function checkAofFile(file: Input, lastSecond = Number.POSITIVE_INF
   if (isGzip(readAt(file, 0, 2)))
     throw new AdminError("A server cannot load a gzip file. Unpack it with gunzip first.");
   const checker = new Checker(lastSecond);
-  const { hasPreamble, rdbFault = checker.preamble.faults[0], scanner } = await readAof(chunksOf(file, 0), checker);
+  const { hasPreamble, scanner, ...end } = await readAof(chunksOf(file, 0), checker);
+  checker.preamble.settle();
+  const rdbFault = end.rdbFault ?? checker.preamble.faults.at(0);
   const size = file.size();
   if (rdbFault) {
     const fault = {

@@ -14,6 +14,13 @@ const BACKSLASH = 0x5c;
 /** A multiple of three, so that slices of base64 join up. */
 const SLICE_BYTES = 3 * 1024 * 1024;
 
+/** What goes round a value that is no plain array. */
+const BRACKETS: Readonly<Record<string, readonly [string, string]>> = {
+  string: ["", ""],
+  module: ["", ""],
+  stream: ['{"entries":[', ""],
+};
+
 /** Whether any of four bytes is a control, a quote, a backslash or above 127. */
 function needsCare(word: number): boolean {
   const below = word - 0x20202020;
@@ -62,8 +69,8 @@ export class JsonLinesWriter extends ElementVisitor {
   readonly #noExpiry = new Span().setText(',"expiresAtMs":null,"value":');
   #dbId = UNKNOWN;
   #rdbType: RdbType | undefined;
-  #type = "";
-  #lineEnd = "";
+  #valueStart = "";
+  readonly #lineEnd = new Span();
   #hasItems = false;
 
   constructor(output: Writer) {
@@ -75,16 +82,17 @@ export class JsonLinesWriter extends ElementVisitor {
     if (dbId !== this.#dbId || rdbType !== this.#rdbType) {
       this.#dbId = dbId;
       this.#rdbType = rdbType;
-      this.#type = typeName(rdbType);
-      this.#lineStart.setText(`{"db":${dbId},"type":"${this.#type}","key":`);
-      this.#lineEnd = ["string", "module", "stream"].includes(this.#type) ? "}\n" : "]}\n";
+      const type = typeName(rdbType);
+      const [valueStart, valueEnd] = BRACKETS[type] ?? ["[", "]"];
+      this.#lineStart.setText(`{"db":${dbId},"type":"${type}","key":`);
+      this.#valueStart = valueStart;
+      this.#lineEnd.setText(`${valueEnd}}\n`);
     }
     this.#copy(this.#lineStart);
     this.#text(key);
     if (expiryMs === NO_EXPIRY) this.#copy(this.#noExpiry);
     else this.#output.rawText(`,"expiresAtMs":${expiryMs},"value":`);
-    if (this.#type === "stream") this.#output.rawText('{"entries":[');
-    else if (this.#lineEnd === "]}\n") this.#output.rawText("[");
+    if (this.#valueStart.length > 0) this.#output.rawText(this.#valueStart);
     this.#hasItems = false;
   }
 
@@ -132,7 +140,7 @@ export class JsonLinesWriter extends ElementVisitor {
   }
 
   override endKey(): void {
-    this.#output.rawText(this.#lineEnd);
+    this.#copy(this.#lineEnd);
   }
 
   #group(separator: string, { name, lastId, entriesRead, consumers }: GroupRecord): void {

@@ -2,6 +2,7 @@ import type { Span } from "../../rdb/span.ts";
 
 const WORDS = 3;
 const LEAST_SLOTS = 16;
+export const BATCH_NAMES = 256;
 /** A count in a file is only a claim, so no more than this is set aside for it. */
 const MOST_RESERVED_SLOTS = 1 << 22;
 
@@ -10,22 +11,31 @@ function mix(hash: number, word: number, factor: number): number {
   return Math.imul(product ^ (product >>> 15), 0x2c1b3c6d) ^ (product >>> 13);
 }
 
-/** Finds repeated names by their 95-bit fingerprints, in about 24 bytes each however long they are. */
+/**
+ * Finds repeated names by their 95-bit fingerprints, in about 24 bytes each however long they are. Nearly all of its time
+ * goes on cache misses, so names are staged and then settled in a batch, in which the misses overlap.
+ */
 export class NameSet {
   #table = new Int32Array(WORDS * LEAST_SLOTS);
   #slots = LEAST_SLOTS;
   #count = 0;
+  readonly #staged = new Int32Array(WORDS * BATCH_NAMES);
+  /** Settle before this passes BATCH_NAMES. */
+  stagedCount = 0;
+  /** Keeps the loads that warm the cache from being optimised away. */
+  warmth = 0;
 
   /** Empties the set, and makes room for that many names. */
   reset(expected: number): void {
-    this.#slots = Math.min(LEAST_SLOTS * 2 ** Math.ceil(Math.log2(1 + expected / 11)), MOST_RESERVED_SLOTS);
-    this.#count = 0;
+    this.#slots = LEAST_SLOTS;
+    while (3 * this.#slots < 4 * expected && this.#slots < MOST_RESERVED_SLOTS) this.#slots <<= 1;
+    this.#count = this.stagedCount = 0;
     if (WORDS * this.#slots > this.#table.length) this.#table = new Int32Array(WORDS * this.#slots);
     else this.#table.fill(0, 0, WORDS * this.#slots);
   }
 
-  /** False if the name was added before in the same scope. */
-  add({ block: { bytes, view }, start, length }: Span, scope = 0): boolean {
+  /** Names in different scopes never repeat each other. */
+  stage({ block: { bytes, view }, start, length }: Span, scope: number): void {
     let a = mix(0x243f6a88, scope, 0x85ebca6b) ^ length;
     let b = mix(0x13198a2e, length, 0x27d4eb2f) ^ scope;
     let c = 0x03707344 ^ length;
@@ -38,8 +48,26 @@ export class NameSet {
       b = mix(b, word, 0x27d4eb2f);
       c = mix(c + a, b, 0x165667b1);
     }
-    if (4 * this.#count >= 3 * this.#slots) this.#grow();
-    return this.#insert(a | 1, b, c);
+    const at = WORDS * this.stagedCount++;
+    this.#staged[at] = a | 1;
+    this.#staged[at + 1] = b;
+    this.#staged[at + 2] = c;
+  }
+
+  /** Adds the staged names, and reports the place in the batch of each that was there already. */
+  settle(onRepeat: (index: number) => void): void {
+    const staged = this.#staged;
+    const end = WORDS * this.stagedCount;
+    while (4 * (this.#count + this.stagedCount) > 3 * this.#slots) this.#grow();
+    this.stagedCount = 0;
+    const table = this.#table;
+    const mask = this.#slots - 1;
+    let warmth = 0;
+    for (let at = 0; at < end; at += WORDS) warmth ^= table[WORDS * (staged[at + 2] & mask)];
+    this.warmth = warmth;
+    for (let at = 0; at < end; at += WORDS) {
+      if (!this.#insert(staged[at], staged[at + 1], staged[at + 2])) onRepeat(at / WORDS);
+    }
   }
 
   #insert(a: number, b: number, c: number): boolean {
@@ -60,7 +88,7 @@ export class NameSet {
   #grow(): void {
     const old = this.#table;
     const end = WORDS * this.#slots;
-    this.#slots *= 2;
+    this.#slots <<= 1;
     this.#table = new Int32Array(WORDS * this.#slots);
     this.#count = 0;
     for (let at = 0; at < end; at += WORDS) if (old[at] !== 0) this.#insert(old[at], old[at + 1], old[at + 2]);

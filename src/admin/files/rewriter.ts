@@ -10,7 +10,8 @@ import { RdbWriter, typeInVersion } from "../../rdb/writer.ts";
 import { Writer } from "../../resp/writer.ts";
 import { drain, type Sink } from "./dump.ts";
 import { KeyGate } from "./key-gate.ts";
-import { type FaultReport, MAX_LISTED, RepeatFinder, reportFault } from "./verify.ts";
+import { RepeatFinder } from "./repeat-finder.ts";
+import { type FaultReport, MAX_LISTED, reportFault } from "./verify.ts";
 
 export const RECENT_KEYS = 5;
 
@@ -77,7 +78,10 @@ export class Rewriter extends KeyGate {
   override endKey(entry: KeyEntry): void {
     super.endKey(entry);
     this.#pass(entry);
-    const fault = this.#repeats.faultOf(entry);
+    this.#repeats.endKey(entry);
+    this.#repeats.settle();
+    const { fault } = this.#repeats;
+    this.#repeats.fault = undefined;
     if (fault) {
       this.#loseDamaged(entry, fault);
     } else if (this.#fits) {

@@ -1,10 +1,8 @@
 import { NO_EXPIRY } from "../../keyspace/records.ts";
-import { type FaultKind, RdbFault } from "../../rdb/fault.ts";
-import { RdbType } from "../../rdb/format.ts";
+import type { FaultKind, RdbFault } from "../../rdb/fault.ts";
 import type { ChecksumState } from "../../rdb/reader.ts";
-import type { Span } from "../../rdb/span.ts";
-import { type KeyEntry, QuietVisitor } from "../../rdb/visitor.ts";
-import { NameSet } from "./name-set.ts";
+import type { KeyEntry } from "../../rdb/visitor.ts";
+import { RepeatFinder } from "./repeat-finder.ts";
 import { type Chunks, readRdb } from "./source.ts";
 import { type JsonText, jsonText } from "./text.ts";
 
@@ -36,48 +34,6 @@ export const MAX_LISTED = 1000;
 
 export function reportFault({ kind, reason, offset, key }: RdbFault): FaultReport {
   return { kind, message: reason, offset, key: key === undefined ? null : jsonText(key) };
-}
-
-/** Finds what the reader cannot: a key, or a member of a large collection, that comes twice. */
-export class RepeatFinder extends QuietVisitor {
-  readonly #keys = new NameSet();
-  readonly #members = new NameSet();
-  #hasKeys = false;
-  #isSet = false;
-  #partsToReserve = 0;
-  #repeatsMember = false;
-
-  databaseSize(_dbId: number, keys: number): void {
-    if (!this.#hasKeys) this.#keys.reset(keys);
-    this.#hasKeys = true;
-  }
-
-  override beginKey({ rdbType, parts }: KeyEntry): void {
-    this.#isSet = rdbType === RdbType.Set;
-    this.#partsToReserve = parts;
-    this.#repeatsMember = false;
-  }
-
-  override element(value: Span): void {
-    if (this.#isSet) this.member(value);
-  }
-
-  override member(name: Span): void {
-    if (this.#partsToReserve > 0) this.#members.reset(this.#partsToReserve);
-    this.#partsToReserve = 0;
-    if (!this.#members.add(name)) this.#repeatsMember = true;
-  }
-
-  override field(name: Span): void {
-    this.member(name);
-  }
-
-  /** In place of `endKey`. */
-  faultOf({ key, dbId, offset }: KeyEntry): RdbFault | undefined {
-    this.#hasKeys = true;
-    if (this.#repeatsMember) return new RdbFault("corrupt", "duplicate member or field", offset, key.text());
-    return this.#keys.add(key, dbId) ? undefined : new RdbFault("corrupt", "duplicate key", offset, key.text());
-  }
 }
 
 export class Verifier extends RepeatFinder {
@@ -113,8 +69,7 @@ export class Verifier extends RepeatFinder {
       this.expiringKeys++;
       if (entry.expiryMs < this.#nowMs) this.expiredKeys++;
     }
-    const fault = this.faultOf(entry);
-    if (fault) this.note(fault);
+    super.endKey(entry);
   }
 
   damagedKey(_entry: KeyEntry, fault: RdbFault): void {
@@ -122,7 +77,7 @@ export class Verifier extends RepeatFinder {
     this.note(fault);
   }
 
-  note(fault: RdbFault): void {
+  override note(fault: RdbFault): void {
     if (this.faultCount++ < MAX_LISTED) this.faults.push(fault);
   }
 }
@@ -131,6 +86,7 @@ export class Verifier extends RepeatFinder {
 export async function verifyRdb(chunks: Chunks, nowMs: number): Promise<VerifyReport> {
   const verifier = new Verifier(nowMs);
   const { reader, fault } = await readRdb(chunks, verifier);
+  verifier.settle();
   if (fault) verifier.note(fault);
   const { keys, expiringKeys, expiredKeys, functions, faultCount } = verifier;
   return {
@@ -143,6 +99,6 @@ export async function verifyRdb(chunks: Chunks, nowMs: number): Promise<VerifyRe
     modules: [...verifier.modules],
     checksum: fault?.kind === "checksum" ? "mismatch" : reader.checksum,
     faultCount,
-    faults: verifier.faults.map(reportFault),
+    faults: verifier.faults.sort((a, b) => a.offset - b.offset).map(reportFault),
   };
 }
