@@ -67,7 +67,7 @@ export class Gossip {
       const pongMs = rumour.pongReceivedSeconds * 1000 - skewMs;
       const isNewer = pongMs > member.pongReceivedMs && pongMs <= nowMs + CLOCK_TOLERANCE_MS;
       const isInDoubt = member.standing !== "ok" || member.pingSentMs !== 0 || failures.reporters(member).length > 0;
-      if (isNewer && !isInDoubt) member.pongReceivedMs = pongMs;
+      if (isNewer && !isInDoubt && !member.needsMeet) member.pongReceivedMs = pongMs;
     }
   }
 }

@@ -35,6 +35,8 @@ export class Member {
   deservesReplica = false;
   /** It has just shaken hands with this node, and is told of every member at its next ping. */
   isNewcomer = false;
+  /** From this node's handshake with it, until it shows that its own has succeeded too. */
+  mayNotKnowMe = false;
   outbound: Link | undefined = undefined;
   inbound: Link | undefined = undefined;
   createdMs = 0;
@@ -63,6 +65,11 @@ export class Member {
   /** The node whose slots and epoch it speaks for: its master, or itself. */
   get leader(): Member {
     return this.master ?? this;
+  }
+
+  /** Without another MEET, a handshake that timed out on one side would leave the two apart for good. */
+  get needsMeet(): boolean {
+    return this.handshake === "meet" || (this.mayNotKnowMe && !this.inbound);
   }
 
   /** For the log. */

@@ -143,7 +143,7 @@ export class Membership {
     member.handshake = "done";
     member.standing = "ok";
     member.endpoint = endpoint;
-    member.isNewcomer = true;
+    member.isNewcomer = member.mayNotKnowMe = true;
     log.verbose(`Handshake with node ${member.id} completed.`);
     messenger.announce(member);
   }

@@ -23,7 +23,7 @@ export class Pinger {
 
   ping(member: Member): void {
     member.pingSentMs ||= this.#cluster.clock.nowMs();
-    this.#cluster.messenger.heartbeat(member.outbound, member.handshake === "meet" ? "meet" : "ping");
+    this.#cluster.messenger.heartbeat(member.outbound, member.needsMeet ? "meet" : "ping");
   }
 
   tick(nowMs: number): void {

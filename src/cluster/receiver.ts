@@ -45,6 +45,8 @@ export function receive(cluster: Cluster, link: Link, { header, message }: Packe
 function noteSender({ topology, bus, clock }: Cluster, link: Link, header: Header): Member | undefined {
   const sender = topology.find(header.senderId);
   if (!sender || sender === topology.myself || sender.handshake !== "done") return undefined;
+  // A handshake takes one packet, so a second one on the link that it dialled is from a node that knows this one.
+  if (link === sender.inbound) sender.mayNotKnowMe = false;
   if (!link.member) bus.identify(link, sender);
   if (link.member !== sender) return undefined;
   sender.lastPacketMs = clock.nowMs();

@@ -118,3 +118,27 @@ test("a restarted master serves nothing until a majority has answered", async ()
   await say(MASTER, PING);
   await waitFor(async () => (await node.call("SET", "{06S}", 1)) === "OK");
 });
+
+test("MEET is repeated until the other node has connected back", async () => {
+  await using node = await startClusterNode();
+  const endpoint = { ip: "", tcpPort: 1, tlsPort: 0, busPort: freePort() };
+  const header = { senderId: MASTER, endpoint };
+  const types = [];
+  const listener = createServer((socket) => {
+    const link = new FakeLink(socket, ({ message }) => {
+      if (message.type === "pong") return;
+      types.push(message.type);
+      link.send({ ...PING, type: "pong" }, header);
+    });
+  }).listen(endpoint.busPort, "127.0.0.1");
+  try {
+    await node.call("CLUSTER", "MEET", "127.0.0.1", 1, endpoint.busPort);
+    await waitFor(() => types.length >= 3);
+    expect([...new Set(types)]).toEqual(["meet"]);
+    using back = FakeLink.dial(node);
+    back.send(PING, header);
+    await waitFor(() => types.at(-1) === "ping");
+  } finally {
+    listener.close();
+  }
+});
