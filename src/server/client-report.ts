@@ -20,7 +20,7 @@ const FLAG_LETTERS: readonly (readonly [number, string])[] = [
 /** About what a connection's own objects take on the JavaScript heap. */
 const CONNECTION_BYTES = 640;
 /** A reply this small only borrows a block from the pool until the round ends. */
-const BORROWED_REPLY_BYTES = 4096;
+export const BORROWED_REPLY_BYTES = 4096;
 
 /** A client's line in CLIENT LIST and in the log. */
 export class ClientReport {

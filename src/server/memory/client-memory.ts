@@ -1,4 +1,5 @@
 import { type Client, ClientFlag } from "../client.ts";
+import { BORROWED_REPLY_BYTES } from "../client-report.ts";
 import type { Server } from "../server.ts";
 
 /** A lower limit would evict the very client that came to raise it. */
@@ -65,6 +66,8 @@ export class ClientMemory {
   };
 
   readonly #onCommand = (client: Client): void => {
+    // A long reply can grow within its buffer, of which no hook tells.
+    if (client.reply.length > BORROWED_REPLY_BYTES) this.#count(client);
     this.#changing.add(client);
     if (this.#totalBytes > this.#limitBytes) this.#enforce();
   };
