@@ -59,6 +59,8 @@ export class Persistence implements ReplicationLink {
     });
     hooks.flushedAll.listen(() => this.#saveEmptiness());
     shutdown.steps.push((request) => saveForShutdown(server, this, request));
+    // Until the data is in, no client may see empty databases, and no shutdown may save them.
+    this.loading.enter(0);
   }
 
   /** Loads the AOF if it is on and exists, or else the RDB file if that does. Throws StartupError. */
@@ -66,6 +68,7 @@ export class Persistence implements ReplicationLink {
     const { settings, platform, log } = this.#server;
     const usesAof = settings.appendonly;
     const startMs = platform.clock.monotonicMs();
+    this.loading.leave();
     let source = this.aof.folder.manifestPath;
     try {
       const hasAof = usesAof && dataFiles(this.aof.folder.reread()).length > 0;

@@ -83,7 +83,7 @@ export class Packed {
     const { content, count } = this;
     let areDistinct = count <= MAX_QUICK_NAMES;
     const slots = areDistinct ? 2 << (32 - Math.clz32(count)) : 0;
-    this.#hashes ??= new Int32Array(4 * MAX_QUICK_NAMES);
+    if (this.#hashes === undefined || this.#hashes.length < slots) this.#hashes = new Int32Array(slots);
     const hashes = this.#hashes;
     for (let i = 0; i < slots; i++) hashes[i] = 0;
     let previousRank = Number.NEGATIVE_INFINITY;

@@ -2,7 +2,6 @@ import { dataFiles } from "../../aof/manifest.ts";
 import { AofScanner } from "../../aof/scanner.ts";
 import { decodeLatin1, fromByteString } from "../../bytes/latin1.ts";
 import { describeError } from "../../platform/errors.ts";
-import { writeAll } from "../../platform/files.ts";
 import { HEADER_BYTES, hasRdbSignature } from "../../rdb/format.ts";
 import type { Args } from "../../resp/args.ts";
 import { Client, ClientFlag } from "../../server/client.ts";
@@ -14,6 +13,7 @@ import { readInSlices } from "../file-reading.ts";
 import { LoadDelay } from "../key-pacer.ts";
 import type { Loading } from "../loading.ts";
 import type { AofFolder } from "./folder.ts";
+import { cutTail, endsInZeros } from "./torn-tail.ts";
 
 const REPAIR_ADVICE = "Run 'rts aof check' on the folder to see what can be repaired.";
 const LOGGED_FAILURES = 10;
@@ -73,7 +73,7 @@ class FileReplay {
     const start = this.#startsWithRdb() ? yield* this.#loadRdb() : 0;
     const scanner = new AofScanner(start);
     yield* readInSlices(this.#server, this.#path, start, (bytes) => this.#replay(scanner, bytes));
-    const isZeroFilled = scanner.fault !== "" && (yield* this.#endsInZeros(scanner.offset));
+    const isZeroFilled = scanner.fault !== "" && (yield* endsInZeros(this.#server, this.#path, scanner.offset));
     if (scanner.fault !== "" && !isZeroFilled) {
       throw new Error(
         `Bad file format reading the append only file ${this.#name} at offset ${scanner.offset}: ${scanner.fault}. ${REPAIR_ADVICE}`,
@@ -87,7 +87,11 @@ class FileReplay {
         `Unexpected end of file reading the append only file ${this.#name} at offset ${goodBytes}. ${REPAIR_ADVICE} ${remedy}`,
       );
     }
-    yield* this.#cutTail(goodBytes);
+    const { log } = this.#server;
+    log.warning(`!!! Warning: short read while loading the AOF file ${this.#name}!!!`);
+    if (this.#transaction) log.warning(`Revert incomplete MULTI/EXEC transaction in AOF file ${this.#name}`);
+    yield* cutTail(this.#server, this.#path, goodBytes);
+    log.warning(`AOF ${this.#name} loaded anyway because aof-load-truncated is enabled`);
   }
 
   #startsWithRdb(): boolean {
@@ -215,58 +219,5 @@ class FileReplay {
     const message = `== CRITICAL == The command '${command.name}' in the append only file ${this.#name} failed: ${answer}`;
     if (settings["propagation-error-behavior"] === "panic" || answer.startsWith("OOM")) throw new Error(message);
     if (this.#failures++ < LOGGED_FAILURES) log.warning(message);
-  }
-
-  /**
-   * A crash can leave a file longer than what reached the disk, with zeros for the rest. Whether all that follows
-   * `offset` is the sound start of one command, and then zeros.
-   */
-  *#endsInZeros(offset: number): Generator<Promise<void> | undefined, boolean> {
-    let position = offset;
-    let dataEnd = offset;
-    yield* readInSlices(this.#server, this.#path, offset, (bytes) => {
-      const last = bytes.findLastIndex((byte) => byte !== 0);
-      if (last >= 0) dataEnd = position + last + 1;
-      position += bytes.length;
-      return true;
-    });
-    const scanner = new AofScanner(offset);
-    let left = dataEnd - offset;
-    yield* readInSlices(this.#server, this.#path, offset, (bytes) => {
-      scanner.push(bytes.subarray(0, left));
-      left -= Math.min(left, bytes.length);
-      return scanner.next() === "more" && left > 0;
-    });
-    return scanner.fault === "";
-  }
-
-  /** A damaged length in the middle looks like a torn tail too, so the bytes that are cut are kept. */
-  *#cutTail(goodBytes: number): Continuation {
-    const { log, platform } = this.#server;
-    const keptPath = `${this.#path}.cut-${goodBytes}`;
-    log.warning(`!!! Warning: short read while loading the AOF file ${this.#name}!!!`);
-    if (this.#transaction) log.warning(`Revert incomplete MULTI/EXEC transaction in AOF file ${this.#name}`);
-    const kept = platform.disk.open(keptPath, "create");
-    try {
-      yield* readInSlices(this.#server, this.#path, goodBytes, (bytes) => {
-        writeAll(kept, bytes);
-        return true;
-      });
-      kept.sync();
-    } catch (error) {
-      // A full disk is a likely cause of the torn tail, and must not keep the server from starting.
-      log.warning(`Can't keep the bytes that are cut: ${describeError(error)}`);
-    } finally {
-      kept.close();
-    }
-    const file = platform.disk.open(this.#path, "update");
-    try {
-      file.truncate(goodBytes);
-      file.sync();
-    } finally {
-      file.close();
-    }
-    log.warning(`!!! Truncating the AOF ${this.#name} at offset ${goodBytes}. The rest is kept in ${keptPath} !!!`);
-    log.warning(`AOF ${this.#name} loaded anyway because aof-load-truncated is enabled`);
   }
 }
