@@ -4,6 +4,7 @@ import type { Server } from "../server/server.ts";
 import { Cluster } from "./cluster.ts";
 import { installClusterCommands } from "./commands/install.ts";
 import { clusterInfo } from "./commands/reports.ts";
+import { CompatibilitySampler } from "./compatibility-sampler.ts";
 import { Migrations } from "./migrate/migrations.ts";
 import { Router } from "./router.ts";
 
@@ -28,7 +29,10 @@ export function installCluster(
   server.info.add("Clients", () => ({ cluster_connections: cluster?.bus.links.size ?? 0 }));
   server.info.add("Memory", () => ({ mem_cluster_links: linkBytes() }));
   server.memory.add({ name: "cluster.links", bytes: linkBytes });
-  if (!cluster) return undefined;
+  if (!cluster) {
+    new CompatibilitySampler(server);
+    return undefined;
+  }
   server.info.clusterFields = () => clusterInfo(cluster);
   forwardPublishedMessages(cluster);
   return cluster;

@@ -272,7 +272,7 @@ export const DIRECTIVE_GROUPS = {
     "cluster-announce-ip": text("", { pattern: /^[!-+\--~]{0,45}$/, otherwise: "Invalid announced address" }),
     "cluster-announce-port": port(0),
     "cluster-announce-tls-port": port(0),
-    "cluster-compatibility-sample-ratio": integer(0, 0, 100, { noEffect: "commands are not sampled" }),
+    "cluster-compatibility-sample-ratio": integer(0, 0, 100),
     "cluster-link-sendbuf-limit": unsignedSize(0),
     "cluster-migration-barrier": integer(1, 0, INT32_MAX),
     "cluster-ping-interval": integer(0, 0, INT64_MAX, { hidden }),

@@ -1,6 +1,7 @@
 import { splitWords } from "../bytes/words.ts";
 import { ReplyError } from "../resp/reply-error.ts";
 import { DENY_OOM, MAY_REPLICATE, STALE, WRITE } from "../server/command.ts";
+import type { ScriptTraits } from "../server/hooks.ts";
 
 export const ScriptFlag = {
   NoWrites: 1 << 0,
@@ -21,6 +22,13 @@ export function flagNamed(name: string): number | undefined {
 
 export function flagNames(flags: number): string[] {
   return FLAG_NAMES.filter((_, bit) => (flags & (1 << bit)) !== 0);
+}
+
+export function traitsOf(flags: number): ScriptTraits {
+  return {
+    refusesCluster: (flags & ScriptFlag.NoCluster) !== 0,
+    mayCrossSlots: (flags & (ScriptFlag.AllowCrossSlot | ScriptFlag.Undeclared)) !== 0,
+  };
 }
 
 /** The flags by which the guards judge a command that runs such a script. */

@@ -5,7 +5,7 @@ import { ALLOW_BUSY, type Continuation, READONLY } from "../server/command.ts";
 import { POSTPONE } from "../server/guards.ts";
 import type { Server } from "../server/server.ts";
 import { describeError } from "./error-tables.ts";
-import { ScriptFlag } from "./flags.ts";
+import { ScriptFlag, traitsOf } from "./flags.ts";
 import { Abort, LuaError } from "./lua/errors.ts";
 import type { Interpreter } from "./lua/interpreter.ts";
 import { Table } from "./lua/table.ts";
@@ -75,7 +75,7 @@ export class Runner {
   ): Continuation | undefined {
     const run = this.#admit(caller, target);
     const { scriptStarting } = this.#server.hooks;
-    if (!scriptStarting.isEmpty) scriptStarting.emit(caller);
+    if (!scriptStarting.isEmpty) scriptStarting.emit(caller, traitsOf(target.flags));
     caller.hasOwnEffects = true;
     this.scriptClient.begin(run);
     lua.beginRun();

@@ -1,6 +1,12 @@
 import type { Client } from "./client.ts";
 import { Hook } from "./hook.ts";
 
+/** What a script's flags say about clusters. */
+export interface ScriptTraits {
+  readonly refusesCluster: boolean;
+  readonly mayCrossSlots: boolean;
+}
+
 /** Where features attach to the server, which imports none of them. */
 export class Hooks {
   /** `hz` times a second. */
@@ -23,7 +29,7 @@ export class Hooks {
   /** A command, with all that it ran, is finished and passed on. Hot. */
   readonly afterCommand = new Hook<[Client]>();
   /** A script is about to run. MONITOR shows it before the commands that it calls. */
-  readonly scriptStarting = new Hook<[Client]>();
+  readonly scriptStarting = new Hook<[Client, ScriptTraits]>();
   /** Something other than a command took this long: for the latency monitor. */
   readonly latency = new Hook<[event: string, spentMs: number]>();
   /** FLUSHALL has run. */

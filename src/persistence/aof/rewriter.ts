@@ -129,7 +129,8 @@ export class Rewriter {
   #conclude(error: Error | undefined, format: BaseFormat): void {
     const { log } = this.#server;
     if (error instanceof Cancellation) {
-      log.notice(`Background AOF rewrite cancelled: ${error.message}`);
+      // Alerts that were written for Redis look for "Killing", "AOF" and "child".
+      log.notice(`Killing the running AOF rewrite, which has no child process: ${error.message}`);
       this.#owner.abandonRewrite();
       return;
     }
