@@ -145,7 +145,8 @@ export class Upstream implements LinkOwner {
         `'${client.command.name}'. Its data may now differ from the master's.`,
     );
     const behaviour = server.settings["propagation-error-behavior"];
-    if (behaviour === "ignore" || (behaviour === "panic-on-replicas" && !server.settings["replica-read-only"])) return;
+    // A writable replica is expected to differ from its master.
+    if (behaviour === "ignore" || !server.settings["replica-read-only"]) return;
     server.log.warning(`Stopping, as propagation-error-behavior is ${behaviour}.`);
     server.stop(1);
   }
