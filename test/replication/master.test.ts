@@ -90,6 +90,17 @@ test("WAIT counts only replicas that have the client's writes, and min-replicas 
   expect(await writer.call("WAIT", 1, 0)).toBe(1);
 });
 
+test("FLUSHALL ends a snapshot that is on its way to a replica, which then gets a new one", async () => {
+  await using master = await startNode("rts", { "rdb-key-save-delay": 1_000_000 });
+  await using replica = await startNode();
+  await master.call("DEBUG", "POPULATE", 1000);
+  const synced = follow(replica, master);
+  await waitForLog(master, "Background RDB transfer started");
+  await master.call("FLUSHALL");
+  await synced;
+  expect([await replica.call("DBSIZE"), await field(master, "sync_full")]).toEqual([0, "2"]);
+});
+
 test("WAITAOF works with no replica", async () => {
   await using server = await startNode("rts", { appendonly: "yes", appendfsync: "no" });
   expect(

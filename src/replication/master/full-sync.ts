@@ -27,6 +27,8 @@ export class FullSync {
     this.#context = context;
     this.#replicas = replicas;
     context.server.hooks.tick.listen(() => this.#startIfDue());
+    // The replicas would load it only to flush it, and it keeps the flushed data in memory.
+    context.server.hooks.flushedAll.listen(() => this.#run?.job.cancel("FLUSHALL has run"));
     replicas.changed.listen(() => this.#cancelIfUnwanted());
     replicas.overflowed.listen((replica, unsentBytes) => this.#explainOverflow(replica, unsentBytes));
   }
