@@ -23,7 +23,7 @@ export function findRefusal(client: Client, run: Run, allowsAny: boolean): strin
     const denial = objection(client, Stage.Acl);
     if (denial) return `ERR ACL failure in script: ${denial.replace(/^NOPERM /, "")}`;
   }
-  if (run.isReadOnly && (command.flags & (WRITE | MAY_REPLICATE)) !== 0) {
+  if ((command.flags & (WRITE | MAY_REPLICATE)) !== 0 && run.isReadOnly) {
     return "ERR Write commands are not allowed from read-only scripts.";
   }
   return isChecked ? (writeRefusal(client, run) ?? clusterRefusal(client, run)) : undefined;

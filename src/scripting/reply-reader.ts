@@ -90,7 +90,7 @@ export class ReplyReader {
 
   #entries(hasValues: boolean): Table {
     const count = this.#integer();
-    const table = new Table([], count);
+    const table = new Table();
     for (let i = 0; i < count; i++) table.set(this.#value() ?? false, hasValues ? this.#value() : true);
     return table;
   }

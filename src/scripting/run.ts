@@ -1,4 +1,6 @@
 import type { Client } from "../server/client.ts";
+import { READONLY } from "../server/command.ts";
+import { ScriptFlag } from "./flags.ts";
 
 export const NO_SLOT = -1;
 
@@ -15,7 +17,6 @@ export interface Runnable {
 export class Run {
   readonly caller: Client;
   readonly target: Runnable;
-  readonly isReadOnly: boolean;
   /** It has run a write command, so it can no longer be refused or killed without leaving half its work behind. */
   hasWritten = false;
   isKilled = false;
@@ -24,9 +25,12 @@ export class Run {
   /** On the monotonic clock. Set at the first checkpoint, so that a short script reads no clock. */
   startMs = 0;
 
-  constructor(caller: Client, target: Runnable, isReadOnly: boolean) {
+  constructor(caller: Client, target: Runnable) {
     this.caller = caller;
     this.target = target;
-    this.isReadOnly = isReadOnly;
+  }
+
+  get isReadOnly(): boolean {
+    return (this.caller.command.flags & READONLY) !== 0 || (this.target.flags & ScriptFlag.NoWrites) !== 0;
   }
 }

@@ -113,7 +113,7 @@ export class Runner {
     if (isReadOnlyCommand && (flags & (ScriptFlag.Undeclared | ScriptFlag.NoWrites)) === 0) {
       throw new ReplyError("ERR Can not execute a script with write flag using *_ro command.");
     }
-    return new Run(caller, target, isReadOnlyCommand || (flags & ScriptFlag.NoWrites) !== 0);
+    return new Run(caller, target);
   }
 
   /** Runs the script to its next pause, or to its end and its reply. */

@@ -1,5 +1,5 @@
 import { Block } from "../bytes/block.ts";
-import { formatShortest } from "../bytes/doubles.ts";
+import { formatDouble } from "../bytes/doubles.ts";
 import { writeInteger } from "../bytes/integers.ts";
 import { writeLatin1 } from "../bytes/latin1.ts";
 import { Args } from "../resp/args.ts";
@@ -27,8 +27,8 @@ const MAX_COMMAND_BYTES = 3 * MAX_STRING_BYTES;
 const COMMAND_BYTES = 4096;
 
 function writeNumber(bytes: Uint8Array, at: number, value: number): number {
-  const isWhole = Number.isInteger(value) && Math.abs(value) <= 2 ** 62;
-  return isWhole ? writeInteger(bytes, at, value + 0) : writeLatin1(bytes, at, formatShortest(value));
+  if (Number.isInteger(value) && Math.abs(value) <= 2 ** 62) return writeInteger(bytes, at, value + 0);
+  return writeLatin1(bytes, at, formatDouble(value));
 }
 
 /** The client through which scripts run commands. */

@@ -23,6 +23,8 @@ export class Interpreter {
   thread: Thread | undefined = undefined;
   /** Counts the scripts run, so that a library can tell what an earlier one has set. */
   runs = 0;
+  /** For the next StringBuilder. */
+  spareBuffer: Buffer | undefined = undefined;
   readonly #memory: Memory;
   #uncheckedBytes = 0;
   /** Negative until the run's first check. */

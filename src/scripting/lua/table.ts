@@ -12,10 +12,13 @@ const KEY = 0;
 const VALUE = 1;
 const NEXT = 2;
 const HASH = 3;
-const NODE_SIZE = 4;
+const NODE_BITS = 2;
+const NODE_SIZE = 1 << NODE_BITS;
 const END = -1;
 
 const NO_NODES: Value[] = [null, null, END, 0];
+/** Shared, which is safe because an array never changes its length: a larger one takes its place. */
+const NO_ITEMS: Value[] = [];
 const doubleBits = new DataView(new ArrayBuffer(8));
 
 export function hashString(text: string): number {
@@ -35,6 +38,7 @@ function bitsFor(count: number): number {
 }
 
 function nils(count: number): Value[] {
+  if (count === 0) return NO_ITEMS;
   const values = new Array<Value>(count);
   for (let i = 0; i < count; i++) values[i] = null;
   return values;
@@ -44,6 +48,7 @@ function isArrayKey(key: Value): key is number {
   return typeof key === "number" && (key | 0) === key && key >= 1 && key <= 1 << MAX_TABLE_BITS;
 }
 
+/** It has six fields, which is as many as JavaScriptCore keeps in the object itself. */
 export class Table {
   /** The values of keys 1 to `array.length`, nils included. */
   array: Value[];
@@ -51,14 +56,13 @@ export class Table {
   /** Only the host may change it. */
   isReadOnly = false;
   #nodes = NO_NODES;
-  #mask = 0;
   /** No node from here on is free. */
   #freeEnd = 0;
   /** Objects have no address to hash, so a table numbers those that it meets. */
   #identities: { readonly numbers: WeakMap<WeakKey, number>; count: number } | undefined = undefined;
 
   /** Takes the array over. */
-  constructor(array: Value[] = [], nodeCount = 0) {
+  constructor(array: Value[] = NO_ITEMS, nodeCount = 0) {
     this.array = array;
     if (nodeCount > 0) this.#allocateNodes(nodeCount);
   }
@@ -68,7 +72,7 @@ export class Table {
   }
 
   static withField(name: string, value: Value): Table {
-    const table = new Table([], 1);
+    const table = new Table(NO_ITEMS, 1);
     table.set(name, value);
     return table;
   }
@@ -162,9 +166,26 @@ export class Table {
     return node === END ? -1 : this.array.length + node / NODE_SIZE;
   }
 
+  /** For a table with no array. */
+  copyOfNodes(): Table {
+    const copy = new Table();
+    if (this.hasNodes) copy.#nodes = this.#nodes.slice();
+    copy.#freeEnd = this.#freeEnd;
+    return copy;
+  }
+
+  /** For a table with no array. */
+  setNodeValue(position: number, value: Value): void {
+    this.#nodes[position * NODE_SIZE + VALUE] = value;
+  }
+
   /** Not for hot paths. */
   *entries(): Generator<[key: Value, value: Value]> {
     for (let at = this.seek(0); at >= 0; at = this.seek(at + 1)) yield [this.keyAt(at), this.valueAt(at)];
+  }
+
+  get #mask(): number {
+    return (this.#nodes.length >>> NODE_BITS) - 1;
   }
 
   #countFromOne(): number {
@@ -292,7 +313,6 @@ export class Table {
       nodes[node + HASH] = 0;
     }
     this.#nodes = nodes;
-    this.#mask = Math.max(size - 1, 0);
     this.#freeEnd = size * NODE_SIZE;
   }
 }

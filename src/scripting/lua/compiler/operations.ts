@@ -11,12 +11,17 @@ export interface Operation {
   readonly mark: number;
 }
 
+/** For whole numbers that are not negative, an integer remainder is the same as Lua's formula and much faster. */
+function inlineModulo(a: string, b: string): string {
+  return `(${a}|0)===${a}&&${a}>=0&&(${b}|0)===${b}&&${b}>0?(${a}|0)%(${b}|0):${a}-Math.floor(${a}/${b})*${b}`;
+}
+
 const ARITHMETIC: Record<ArithmeticOperator | "negate", [ArithmeticEvent, (a: string, b: string) => string]> = {
   "+": ["__add", (a, b) => `${a}+${b}`],
   "-": ["__sub", (a, b) => `${a}-${b}`],
   "*": ["__mul", (a, b) => `${a}*${b}`],
   "/": ["__div", (a, b) => `${a}/${b}`],
-  "%": ["__mod", (a, b) => `${a}-Math.floor(${a}/${b})*${b}`],
+  "%": ["__mod", inlineModulo],
   "^": ["__pow", (a, b) => `power(${a},${b})`],
   negate: ["__unm", (a) => `-${a}`],
 };

@@ -13,6 +13,7 @@ const INT32_MAX = 2 ** 31 - 1;
 interface Settings extends EncodeSettings, DecodeSettings {
   /** Has no effect here. */
   keepsBuffer: boolean;
+  isChanged: boolean;
 }
 
 const DEFAULTS: Readonly<Settings> = {
@@ -25,6 +26,7 @@ const DEFAULTS: Readonly<Settings> = {
   keepsBuffer: true,
   encodesInvalid: false,
   decodesInvalid: true,
+  isChanged: false,
 };
 
 /** Reads one argument of a function that changes settings. */
@@ -47,14 +49,15 @@ function checkOnlyArgument(value: Argument, extra: Argument): Value {
   return value;
 }
 
-function cjsonFunctions(lua: Interpreter, settings: () => Settings): Members {
+function cjsonFunctions(lua: Interpreter, decoder: JsonDecoder, settings: () => Settings): Members {
   /** Changes the settings whose arguments are not nil, and returns them all. */
   const configure =
     (...parts: Setting[]) =>
     (...args: Value[]): Results => {
       if (args.length > parts.length) throw argumentFault(parts.length + 1, "found too many arguments");
       return parts.map(([name, read], index) => {
-        if (!isAbsent(args[index])) Object.assign(settings(), { [name]: read(args[index], index + 1) });
+        if (!isAbsent(args[index]))
+          Object.assign(settings(), { [name]: read(args[index], index + 1), isChanged: true });
         return settings()[name];
       });
     };
@@ -64,7 +67,7 @@ function cjsonFunctions(lua: Interpreter, settings: () => Settings): Members {
       encodeJson(out, checkOnlyArgument(value, extra), settings(), 0);
       return out.finish();
     },
-    decode: (text, extra) => new JsonDecoder(lua, checkString(checkOnlyArgument(text, extra), 1), settings()).decode(),
+    decode: (text, extra) => decoder.decode(checkString(checkOnlyArgument(text, extra), 1), settings()),
     encode_sparse_array: configure(
       ["convertsSparse", onOrOff],
       ["sparseRatio", between(0, INT32_MAX)],
@@ -81,7 +84,7 @@ function cjsonFunctions(lua: Interpreter, settings: () => Settings): Members {
     decode_invalid_numbers: configure(["decodesInvalid", onOrOff]),
     new() {
       const own = { ...DEFAULTS };
-      return tableOf(cjsonFunctions(lua, () => own));
+      return tableOf(cjsonFunctions(lua, decoder, () => own));
     },
     null: JSON_NULL,
     _NAME: "cjson",
@@ -91,11 +94,11 @@ function cjsonFunctions(lua: Interpreter, settings: () => Settings): Members {
 
 /** Its settings last for one run, so that no script changes what another one gets. */
 export function cjsonLibrary(lua: Interpreter): Table {
-  let settings = { ...DEFAULTS };
+  const settings = { ...DEFAULTS };
   let run = lua.runs;
   return library(
-    cjsonFunctions(lua, () => {
-      if (run !== lua.runs) settings = { ...DEFAULTS };
+    cjsonFunctions(lua, new JsonDecoder(lua), () => {
+      if (run !== lua.runs && settings.isChanged) Object.assign(settings, DEFAULTS);
       run = lua.runs;
       return settings;
     }),

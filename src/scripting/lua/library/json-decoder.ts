@@ -5,6 +5,8 @@ import { DECODED_BYTES_PER_TABLE, MAX_DATA_DEPTH } from "../limits.ts";
 import { parseNumber } from "../numbers.ts";
 import { Table } from "../table.ts";
 import { JSON_NULL, type Value } from "../values.ts";
+import { BACKSLASH, CLOSE_ARRAY, CLOSE_OBJECT, COLON, COMMA, OPEN_ARRAY, OPEN_OBJECT, QUOTE } from "./json-syntax.ts";
+import { ObjectShape } from "./object-shape.ts";
 
 export interface DecodeSettings {
   decodeMaxDepth: number;
@@ -32,14 +34,14 @@ type Token =
   | "unexpected end of string";
 
 const END = 0;
-const QUOTE = 0x22;
-const BACKSLASH = 0x5c;
+const MINUS = 0x2d;
+const POINT = 0x2e;
 const ZERO = 0x30;
 const MAX_EXACT_DIGITS = 15;
+const POWERS_OF_TEN = Array.from({ length: MAX_EXACT_DIGITS + 1 }, (_, power) => 10 ** power);
 const UNESCAPED = new Map(
   Object.entries({ '"': '"', "\\": "\\", "/": "/", b: "\b", t: "\t", n: "\n", f: "\f", r: "\r" }),
 );
-const DECIMAL = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?![\w.])/y;
 const C_NUMBER =
   /[+-]?(?:0x(?:[\da-f]+\.?[\da-f]*|\.[\da-f]+)(?:p[+-]?\d+)?|(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?|nan(?:\(\w*\))?)/iy;
 const ONLY_C_NUMBER = /\+|-?(?:0[x\d]|inf|nan)/iy;
@@ -48,27 +50,33 @@ const CODE_POINT = /\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}|\\u(?!d[89a-f])[\da-
 /** As in C, a zero byte ends the text. */
 export class JsonDecoder {
   readonly #lua: Interpreter;
-  readonly #text: string;
-  readonly #settings: DecodeSettings;
+  #settings: DecodeSettings = { decodeMaxDepth: 0, decodesInvalid: false };
+  readonly #shapes = ObjectShape.root();
+  /** The values of the objects that are still open. */
+  readonly #pendingValues: Value[] = [];
+  #pendingCount = 0;
+  #text = "";
   #at = 0;
   /** Where the latest token begins, or went wrong. */
   #tokenStart = 0;
   #value: Value = null;
 
-  constructor(lua: Interpreter, text: string, settings: DecodeSettings) {
+  constructor(lua: Interpreter) {
     this.#lua = lua;
-    this.#text = text;
-    this.#settings = settings;
   }
 
-  decode(): Value {
-    const text = this.#text;
+  decode(text: string, settings: DecodeSettings): Value {
+    this.#settings = settings;
+    this.#text = text;
+    this.#at = this.#pendingCount = 0;
     if (text.length >= 2 && (text[0] === "\0" || text[1] === "\0")) {
       throw fault("JSON parser does not support UTF-16 or UTF-32");
     }
     this.#lua.charge(text.length);
     const value = this.#valueFrom(this.#next(), 0);
     this.#expect(this.#next(), "T_END", "the end");
+    this.#text = "";
+    this.#value = null;
     return value;
   }
 
@@ -91,18 +99,55 @@ export class JsonDecoder {
   }
 
   #object(depth: number): Table {
-    const table = new Table();
-    let token = this.#next();
-    if (token === "T_OBJ_END") return table;
-    for (; ; token = this.#next()) {
-      this.#expect(token, "T_STRING", "object key string");
-      const key = this.#value;
-      this.#expect(this.#next(), "T_COLON", "colon");
-      table.set(key, this.#valueFrom(this.#next(), depth));
-      token = this.#next();
-      if (token === "T_OBJ_END") return table;
-      this.#expect(token, "T_COMMA", "comma or object end");
+    const values = this.#pendingValues;
+    const base = this.#pendingCount;
+    let shape = this.#shapes;
+    for (let count = 0; ; count++) {
+      // The same objects come again and again, so the key that came next last time is tried first.
+      let longer = shape.expected;
+      if (longer === undefined || !this.#skipKey(longer.key)) {
+        const token = this.#next();
+        if (token === "T_OBJ_END" && count === 0) return new Table();
+        this.#expect(token, "T_STRING", "object key string");
+        longer = shape.with(this.#value as string);
+        if (longer === undefined) break;
+      }
+      shape = longer;
+      const value = this.#memberValue(depth);
+      values[this.#pendingCount++] = value;
+      if (this.#isObjectEnd()) return this.#tableOf(shape, base);
     }
+    const table = this.#tableOf(shape, base);
+    for (;;) {
+      table.set(this.#value, this.#memberValue(depth));
+      if (this.#isObjectEnd()) return table;
+      this.#expect(this.#next(), "T_STRING", "object key string");
+    }
+  }
+
+  #tableOf(shape: ObjectShape, base: number): Table {
+    this.#pendingCount = base;
+    return shape.build(this.#pendingValues, base);
+  }
+
+  /** Passes over this key if it comes next, with no space before it. It needs no escapes. */
+  #skipKey(key: string): boolean {
+    const start = this.#at + 1;
+    if (this.#byteAt(start - 1) !== QUOTE || this.#byteAt(start + key.length) !== QUOTE) return false;
+    for (let i = 0; i < key.length; i++) if (this.#text.charCodeAt(start + i) !== key.charCodeAt(i)) return false;
+    this.#at = start + key.length + 1;
+    return true;
+  }
+
+  #memberValue(depth: number): Value {
+    this.#expect(this.#next(), "T_COLON", "colon");
+    return this.#valueFrom(this.#next(), depth);
+  }
+
+  #isObjectEnd(): boolean {
+    const token = this.#next();
+    if (token !== "T_OBJ_END") this.#expect(token, "T_COMMA", "comma or object end");
+    return token === "T_OBJ_END";
   }
 
   #array(depth: number): Table {
@@ -132,17 +177,17 @@ export class JsonDecoder {
           continue;
         case QUOTE:
           return this.#string();
-        case 0x2c:
+        case COMMA:
           return "T_COMMA";
-        case 0x3a:
+        case COLON:
           return "T_COLON";
-        case 0x7b:
+        case OPEN_OBJECT:
           return "T_OBJ_BEGIN";
-        case 0x7d:
+        case CLOSE_OBJECT:
           return "T_OBJ_END";
-        case 0x5b:
+        case OPEN_ARRAY:
           return "T_ARR_BEGIN";
-        case 0x5d:
+        case CLOSE_ARRAY:
           return "T_ARR_END";
         case END:
           return "T_END";
@@ -174,17 +219,35 @@ export class JsonDecoder {
     return isNumber ? this.#number(start) : "invalid token";
   }
 
+  /** Up to 15 digits are exact as a whole number, so one division rounds a plain decimal correctly. */
   #number(start: number): Token {
-    let whole = 0;
-    let end = start;
-    for (let digit = this.#byteAt(end) - ZERO; digit >= 0 && digit <= 9; digit = this.#byteAt(++end) - ZERO) {
-      whole = whole * 10 + digit;
+    const first = this.#byteAt(start) === MINUS ? start + 1 : start;
+    let digits = 0;
+    let point = -1;
+    let end = first;
+    for (let byte = this.#byteAt(end); ; byte = this.#byteAt(++end)) {
+      if (byte >= ZERO && byte <= ZERO + 9) digits = digits * 10 + byte - ZERO;
+      else if (byte === POINT && point < 0) point = end;
+      else break;
     }
-    const isSmallInteger = whole > 0 && end - start <= MAX_EXACT_DIGITS && this.#text[start] !== "0";
+    const wholeLength = (point < 0 ? end : point) - first;
+    const isPlain = wholeLength === 1 || (wholeLength > 1 && this.#byteAt(first) !== ZERO);
     const after = this.#text.charAt(end);
-    if (isSmallInteger && after !== "." && after !== "e" && after !== "E") return this.#found("T_NUMBER", whole, end);
-    const decimal = this.#match(DECIMAL, start);
-    if (decimal !== undefined) return this.#found("T_NUMBER", Number(decimal), start + decimal.length);
+    if (
+      isPlain &&
+      end - first <= MAX_EXACT_DIGITS &&
+      after !== "e" &&
+      after !== "E" &&
+      after !== "x" &&
+      after !== "X"
+    ) {
+      const size = point < 0 ? digits : digits / POWERS_OF_TEN[end - point - 1];
+      return this.#found("T_NUMBER", first > start ? -size : size, end);
+    }
+    return this.#unusualNumber(start);
+  }
+
+  #unusualNumber(start: number): Token {
     const isRefused = !this.#settings.decodesInvalid && this.#match(ONLY_C_NUMBER, start) !== undefined;
     const numeral = isRefused ? undefined : this.#match(C_NUMBER, start);
     if (numeral === undefined) return "invalid number";
