@@ -1,8 +1,14 @@
 import type { Dataset } from "./dataset.ts";
 import type { Keyspace } from "./keyspace.ts";
+import { RecordBatch } from "./record-batch.ts";
 import { type KeyRecord, MARK_COUNT } from "./records.ts";
 
+/** A step of the walk ends early once it has produced this much. */
+const STEP_BYTES = 128 * 1024;
+
 export interface SnapshotSink {
+  /** Grows with what `save` encodes. */
+  readonly heldBytes: number;
   /** Encodes the key now: it may change as soon as this returns. */
   save(dbId: number, record: KeyRecord): void;
   /** Whether encoding it at once would keep clients waiting. */
@@ -40,14 +46,14 @@ export class Snapshot {
   /** Those not yet walked to their end, under the numbers that their databases had at the start. */
   readonly #sources = new Map<Dataset, Source>();
   readonly #largeKeys = new Map<KeyRecord, LargeKey>();
-  /** Where the words that are loaded ahead go, so that the compiler cannot drop the loads. */
-  warmed = 0;
+  readonly #batch: RecordBatch;
 
   /** Only one can run at a time. */
   constructor(keyspace: Keyspace, sink: SnapshotSink) {
     if (keyspace.snapshot) throw new Error("a snapshot is running already");
     this.#keyspace = keyspace;
     this.#sink = sink;
+    this.#batch = new RecordBatch(keyspace);
     for (const db of keyspace.databases) {
       if (db.size > 0) this.#sources.set(db.data, { dbId: db.id, cursor: 0, isWalked: false, isDetached: false });
     }
@@ -110,19 +116,25 @@ export class Snapshot {
 
   #walk(data: Dataset, source: Source, count: number): void {
     const { records, mark } = this.#keyspace;
-    const found: KeyRecord[] = [];
-    source.cursor = data.keys.scan(source.cursor, count, (record) => found.push(record));
-    source.isWalked = source.cursor === 0;
-    // Each record is a cache miss. In a loop of their own the misses overlap.
-    let warmed = 0;
-    for (let i = 0; i < found.length; i++) warmed ^= records.mark(found[i]);
-    this.warmed = warmed;
-    for (let i = 0; i < found.length; i++) {
-      const record = found[i];
-      if (records.mark(record) === mark || (!records.isInline(record) && this.holds(data, record))) continue;
+    const sink = this.#sink;
+    const batch = this.#batch;
+    const next = batch.fill(data, source.cursor, count);
+    const enoughBytes = sink.heldBytes + STEP_BYTES;
+    for (let i = 0; i < batch.length; i++) {
+      const record = batch.records[i];
+      if (records.mark(record) === mark) continue;
+      if (!records.isInline(record)) {
+        if (sink.heldBytes > enoughBytes) {
+          source.cursor = batch.cursors[i];
+          return;
+        }
+        if (this.holds(data, record)) continue;
+      }
       records.setMark(record, mark);
-      this.#sink.save(source.dbId, record);
+      sink.save(source.dbId, record);
     }
+    source.cursor = next;
+    source.isWalked = next === 0;
   }
 
   #release(data: Dataset, source: Source): void {

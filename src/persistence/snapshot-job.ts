@@ -32,7 +32,7 @@ export interface SnapshotRequest extends Contents {
 export class Cancellation extends Error {}
 
 const SLICE_MS = 1;
-const KEYS_PER_STEP = 128;
+export const KEYS_PER_STEP = 128;
 /** A slice has a bound in steps too, so that it ends even if the clock stands still. */
 const STEPS_PER_SLICE = 64;
 const DEFAULT_LIMIT_BYTES = 8 * 1024 * 1024;
@@ -152,7 +152,7 @@ export class SnapshotJob implements SnapshotSink {
       if (this.#stepLargeKey()) continue;
       const waitMs = this.#pacer.waitMs(this.savedKeys);
       if (waitMs > 0) {
-        this.#timer = clock.after(waitMs, this.#runSlice);
+        this.#timer = clock.after(waitMs, () => this.wake());
         return true;
       }
       if (this.#snapshot?.advance(this.#pacer.isActive ? 1 : KEYS_PER_STEP) === false) continue;
@@ -171,7 +171,7 @@ export class SnapshotJob implements SnapshotSink {
     if (!this.#hasWaitingWriters || !this.#sink.onOverflow || this.#writingSinceMs === undefined) return true;
     const { clock } = this.#server.platform;
     const patienceMs = this.#writingSinceMs + STALL_MS - clock.monotonicMs();
-    if (patienceMs > 0) this.#timer = clock.after(patienceMs, this.#runSlice);
+    if (patienceMs > 0) this.#timer = clock.after(patienceMs, () => this.wake());
     return patienceMs > 0 || this.heldBytes > this.#limitBytes;
   }
 

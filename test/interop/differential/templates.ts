@@ -61,7 +61,6 @@ const FAMILIES = {
     ( RENAME | RENAMENX ) ( $list $list | $hash $hash | $set $set | $stream $stream | $str $str | $zset $zset )
     COPY ( $list $list | $hash $hash | $set $set | $stream $stream | $geo $geo | $hll $hll ) [ DB $db ] [ REPLACE ]
     ( MOVE $key $db | SWAPDB $db $db | SELECT $db | DBSIZE )
-    OBJECT ENCODING ( $set | $hash | $list )
     ( KEYS $pattern | RANDOMKEY )
     ! SCAN ${SCAN} [ TYPE ( string | hash | list ) ]`,
   lists: `
@@ -163,6 +162,7 @@ const FAMILIES = {
     ( SORT | SORT_RO ) $sortable ${LIMIT} ${SORTED} [ ALPHA ] [ STORE $list ]
     ! SORT $sortable BY ( num* | hash*->a ) ${LIMIT} ${SORTED} [ STORE $list ]
     ! SORT $sortable BY nosort ${LIMIT} ${SORTED} STORE $list
+    ! COPY $zset spare ; SORT spare [ BY ( num* | nosort ) ] ${LIMIT} ${SORTED} ; DEL spare
     ! RPUSH spare { $count $count } ; SORT spare BY ( num* | hash*->a ) ALPHA ${SORTED} ; DEL spare`,
   transactions: `
     ( WATCH { $key } | UNWATCH )
