@@ -87,6 +87,8 @@ function setInFull(lua: Interpreter, start: Value, key: Value, value: Value, sit
         setRaw(object, key, value, site);
         return undefined;
       }
+      // Lua makes room for the key before it finds the metamethod, and that can change the table's layout.
+      object.set(key, null);
     }
     if (handler === null) throw typeError("index", object, step === 0 ? site.left : undefined, site);
     if (handler instanceof LuaFunction) return callThen(lua, handler, [object, key, value], site, () => undefined);

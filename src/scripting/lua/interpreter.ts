@@ -3,12 +3,16 @@ import { Abort, NATIVE_SITE, type Site, STRING_TOO_LONG } from "./errors.ts";
 import { MAX_HEAP_GROWTH_BYTES, MAX_STRING_BYTES } from "./limits.ts";
 import { Table } from "./table.ts";
 import type { Thread } from "./thread.ts";
+import type { LuaFunction, Value } from "./values.ts";
 
 /** Turns of a loop, or calls, from one checkpoint to the next. */
 const FUEL = 8192;
 /** Handling 256 bytes costs one unit of fuel. */
 const BYTES_PER_FUEL_BITS = 8;
 const BYTES_PER_MEMORY_CHECK = 64 * 1024 * 1024;
+
+/** Generated code, which makes a chunk's main function. */
+export type Factory = (runtime: object, lua: Interpreter, constants: Value[], sites: Site[]) => LuaFunction;
 
 /** The state that compiled code, the operators and the libraries share. */
 export class Interpreter {
@@ -25,6 +29,8 @@ export class Interpreter {
   runs = 0;
   /** For the next StringBuilder. */
   spareBuffer: Buffer | undefined = undefined;
+  /** Those made lately, by their code. */
+  readonly factories = new Map<string, Factory>();
   readonly #memory: Memory;
   #uncheckedBytes = 0;
   /** Negative until the run's first check. */

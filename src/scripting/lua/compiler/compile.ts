@@ -1,6 +1,6 @@
 import { callable, spread } from "../calls.ts";
 import { field, index, isTraversal, setField, setIndex, setRaw } from "../indexing.ts";
-import type { Interpreter } from "../interpreter.ts";
+import type { Factory, Interpreter } from "../interpreter.ts";
 import { arithmetic, concatenate, equals, lengthOf, lessOrEqual, lessThan, loopNumber, power } from "../operators.ts";
 import { LuaSyntaxError } from "../syntax/lexer.ts";
 import type { Chunk } from "../syntax/tree.ts";
@@ -27,6 +27,19 @@ const RUNTIME = {
 };
 const PRELUDE = `"use strict";const{${Object.keys(RUNTIME)}}=runtime;`;
 
+const MAX_FACTORIES = 64;
+const MAX_SHARED_CODE_BYTES = 8192;
+
+/** Some applications put their values into a script's text. The engine then compiles the shape only once. */
+function factoryFor(code: string, factories: Map<string, Factory>): Factory {
+  const known = factories.get(code);
+  if (known !== undefined) return known;
+  const factory = new Function("runtime", "lua", "constants", "sites", PRELUDE + code) as Factory;
+  if (factories.size === MAX_FACTORIES) factories.clear();
+  if (code.length <= MAX_SHARED_CODE_BYTES) factories.set(code, factory);
+  return factory;
+}
+
 export interface Program {
   readonly main: LuaFunction;
   /** The length of the JavaScript that it was compiled to. */
@@ -41,8 +54,7 @@ export function compile(lua: Interpreter, chunk: Chunk, environment: Environment
     const main = compileFunction(unit, chunk.body);
     const constants = unit.constants.map((_, position) => `const k${position}=constants[${position}];`);
     const code = `${constants.join("")}\n${unit.functions.join("\n")}\nreturn ${main.code}`;
-    const instantiate = new Function("runtime", "lua", "constants", "sites", PRELUDE + code);
-    return { main: instantiate(RUNTIME, lua, unit.constants, unit.sites), codeBytes: code.length };
+    return { main: factoryFor(code, lua.factories)(RUNTIME, lua, unit.constants, unit.sites), codeBytes: code.length };
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
     throw new LuaSyntaxError(chunk.name, 1, "function or expression too complex");

@@ -3,6 +3,8 @@ import type { Variable } from "../syntax/tree.ts";
 import type { Table } from "../table.ts";
 import type { Value } from "../values.ts";
 
+const MAX_INLINE_INTEGER = 9;
+
 /** A value in generated code, and what is known of it. Using `code` twice has no effect. */
 export interface Operand {
   readonly code: string;
@@ -23,7 +25,7 @@ export interface Environment {
 
 /**
  * What the functions of one chunk share. The generated code holds no text of the script: variables are numbered, and
- * strings and names are passed in as data.
+ * names, strings and most numbers are passed in as data. So scripts that differ only in those have the same code.
  */
 export class Unit {
   readonly environment: Environment;
@@ -46,7 +48,7 @@ export class Unit {
   constant(value: Value): Operand {
     if (value === null) return { code: "null", constant: value };
     if (typeof value === "boolean") return { code: String(value), type: "boolean", constant: value };
-    if (typeof value === "number") {
+    if (typeof value === "number" && Number.isInteger(value) && Math.abs(value) <= MAX_INLINE_INTEGER) {
       const code = value < 0 || Object.is(value, -0) ? `(-${-value})` : String(value);
       return { code, type: "number", constant: value };
     }
@@ -55,7 +57,8 @@ export class Unit {
       index = this.constants.push(value) - 1;
       this.#constantIndexes.set(value, index);
     }
-    return { code: `k${index}`, type: typeof value === "string" ? "string" : undefined, constant: value };
+    const type = typeof value;
+    return { code: `k${index}`, type: type === "string" || type === "number" ? type : undefined, constant: value };
   }
 
   site(line: number, left?: Origin, right?: Origin): string {

@@ -130,7 +130,8 @@ class Unpacker {
 }
 
 /** Unless everything is asked for, the first result is where to go on, or -1 at the end. */
-function unpack(lua: Interpreter, input: string, limit: number, offset: number): Value[] {
+function unpack(lua: Interpreter, data: Argument, limit: number, offset: number): Value[] {
+  const input = checkString(data, 1);
   // Redis shows the input's length in place of the limit.
   if (offset < 0 || limit < 0) {
     throw fault(`Invalid request to unpack with offset of ${offset} and limit of ${input.length}.`);
@@ -156,10 +157,9 @@ export function cmsgpackLibrary(lua: Interpreter): Table {
       for (const value of values) packValue(out, value, 0);
       return out.finish();
     },
-    unpack: (input: Argument) => unpack(lua, checkString(input, 1), 0, 0),
-    unpack_one: (input, offset) => unpack(lua, checkString(input, 1), 1, checkInt(offset, 2, 0)),
-    unpack_limit: (input, limit, offset) =>
-      unpack(lua, checkString(input, 1), checkInt(limit, 2), checkInt(offset, 3, 0)),
+    unpack: (input: Argument) => unpack(lua, input, 0, 0),
+    unpack_one: (input, offset) => unpack(lua, input, 1, checkInt(offset, 2, 0)),
+    unpack_limit: (input, limit, offset) => unpack(lua, input, checkInt(limit, 2), checkInt(offset, 3, 0)),
     _NAME: "cmsgpack",
     _VERSION: "lua-cmsgpack 0.4.0",
   });

@@ -49,10 +49,11 @@ function formatInteger(directive: Directive, value: number): string {
   const whole = truncate(value);
   const size = !isSigned ? toUint64(value) : Number.isSafeInteger(whole) ? Math.abs(whole) : BigInt(Math.abs(whole));
   const radix = conversion === "o" ? 8 : isSigned || conversion === "u" ? 10 : 16;
-  let digits = precision === 0 && whole === 0 ? "" : size.toString(radix).padStart(precision ?? 0, "0");
+  const isZero = Number(size) === 0;
+  let digits = precision === 0 && isZero ? "" : size.toString(radix).padStart(precision ?? 0, "0");
   const isAlternate = flags.includes("#");
   if (isAlternate && radix === 8 && digits[0] !== "0") digits = `0${digits}`;
-  const prefix = isSigned ? signOf(directive, whole < 0) : isAlternate && radix === 16 && whole !== 0 ? "0x" : "";
+  const prefix = isSigned ? signOf(directive, whole < 0) : isAlternate && radix === 16 && !isZero ? "0x" : "";
   return padNumber(directive, prefix, digits, precision === undefined);
 }
 

@@ -75,7 +75,7 @@ function pack(lua: Interpreter, args: readonly Value[]): string {
 }
 
 function unpack(layout: Argument, dataArgument: Argument, start: Argument): Results {
-  checkString(layout, 1);
+  const isEmpty = checkString(layout, 1) === "";
   const data = checkString(dataArgument, 2);
   let offset = checkInteger(start, 3, 1) - 1;
   if (offset === -1) throw argumentFault(3, "offset must be 1 or greater");
@@ -85,6 +85,7 @@ function unpack(layout: Argument, dataArgument: Argument, start: Argument): Resu
     offset += size;
     return data.slice(offset - size, offset);
   };
+  if (!isEmpty) take(0);
   for (const field of fieldsOf(layout)) {
     const { option } = field;
     offset += paddingBefore(field, offset);
