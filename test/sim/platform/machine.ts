@@ -4,6 +4,7 @@ import type { Platform } from "../../../src/platform/platform.ts";
 import { portableMemory } from "../../../src/platform/portable/memory.ts";
 import { seededRandom } from "../../support/random.ts";
 import { createDisk } from "./disk.ts";
+import { reserve } from "./memory.ts";
 import { Storage } from "./storage.ts";
 import type { World } from "./world.ts";
 
@@ -88,7 +89,7 @@ export class Life {
   }
 
   #reserve(length: number) {
-    const reserved = portableMemory.reserve(length);
+    const reserved = reserve(length);
     const reservation = {
       ...reserved,
       release: () => void (this.#reservations.delete(reservation) && reserved.release()),

@@ -15,6 +15,10 @@ export class Inode {
     return this.bytes.subarray(0, this.length);
   }
 
+  get syncedContents() {
+    return this.#replaced ?? this.bytes.subarray(0, this.#syncedLength);
+  }
+
   write(position: number, bytes: Uint8Array) {
     this.#keepSynced(position);
     this.#resize(Math.max(this.length, position + bytes.length));
@@ -128,6 +132,13 @@ export class Storage {
     inode.write(0, Buffer.from(contents));
     inode.sync();
     folder.entries.set(basename(path), inode);
+  }
+
+  /** The file as the worst power cut would leave it now. */
+  readSynced(path: string) {
+    const [parent, name] = this.root.parentOf(path);
+    const entry = parent.states[0].get(name);
+    return entry instanceof Inode ? entry.syncedContents : undefined;
   }
 
   read(path: string) {

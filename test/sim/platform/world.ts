@@ -34,6 +34,26 @@ export class World {
     this.history.push(`${this.nowMs.toFixed(1).padStart(10)} ${who} ${what}`);
   }
 
+  sleep(delayMs: number) {
+    return this.scheduler.sleep(delayMs);
+  }
+
+  /** Ends the run from anywhere, even from inside a node that would catch the error. */
+  fail(error: unknown) {
+    this.scheduler.after(0, () => {
+      throw error;
+    });
+  }
+
+  /** `probe` says what is still missing, or nothing once the wait is over. */
+  async until(probe: () => unknown, patienceMs = 60_000, pauseMs = 100) {
+    const deadlineMs = this.nowMs + patienceMs;
+    for (let missing = await probe(); missing; missing = await probe()) {
+      if (this.nowMs > deadlineMs) throw new Error(`after ${patienceMs} ms, ${missing}`);
+      await this.sleep(pauseMs);
+    }
+  }
+
   [Symbol.dispose]() {
     for (const { life } of this.machines.values()) life?.releaseMemory();
   }
