@@ -5,6 +5,9 @@ import type { ClusterSession } from "./session.ts";
 import { isUsableAddress, type Member, memberOf, resurvey } from "./survey.ts";
 import { fetchView } from "./view.ts";
 
+/** A node tells all of its peers of each one that it meets, so introducing every pair costs n³ packets. */
+const MOST_NODES_MET_IN_PAIRS = 24;
+
 /** A node that may not have joined yet. Until it has, it does not know its own address. */
 export async function greet(session: ClusterSession, contact: Address): Promise<Member> {
   const link = session.link(contact);
@@ -26,11 +29,14 @@ export function belongsElsewhere(node: Member): AdminError {
   );
 }
 
-/** Introduces every pair, since gossip alone takes seconds, and waits until all know each other. */
+/**
+ * Introduces every pair, since Redis's gossip alone takes seconds, and waits until all know each other. In a large
+ * cluster all meet the first node only.
+ */
 export async function introduce(session: ClusterSession, nodes: readonly Member[]): Promise<void> {
   const meetings = nodes.flatMap((node, index) =>
     nodes
-      .slice(0, index)
+      .slice(0, nodes.length > MOST_NODES_MET_IN_PAIRS ? Math.min(index, 1) : index)
       .filter(({ id }) => !node.view?.nodes.has(id))
       .map(async (other) => {
         // MEET takes no host name, and an announced address may be one that only clients can reach.
