@@ -4,7 +4,8 @@ import { Load } from "./load.ts";
 import { BUS_PORT } from "./promises.ts";
 import { inWorld } from "./simulate.ts";
 
-/** A whole default node timeout, in which every node hears of every other. */
+const SETTLING_MS = 4000;
+/** The default node timeout: two rounds of pings, which end before anyone suspects a master that has just failed. */
 const TRAFFIC_SAMPLE_MS = 15_000;
 const SEEDS_FOR_EACH_WINDOW = 5;
 
@@ -35,6 +36,19 @@ async function expectFailover(cluster: SimulatedCluster) {
   };
 }
 
+/** What each node sends on the bus in a second. */
+async function sampleTraffic(world, nodeCount: number) {
+  const sent = { bytes: 0, writes: 0 };
+  world.network.onSend = ({ local, remote }, bytes) => {
+    if (local.port !== BUS_PORT && remote.port !== BUS_PORT) return;
+    sent.bytes += bytes.length;
+    sent.writes++;
+  };
+  await world.sleep(TRAFFIC_SAMPLE_MS);
+  const rate = (total: number) => Number((total / nodeCount / seconds(TRAFFIC_SAMPLE_MS)).toFixed(1));
+  return { packetsPerSecond: rate(sent.writes), kilobytesPerSecond: rate(sent.bytes / 1000) };
+}
+
 /** Half of the nodes are masters. Timeouts are the defaults. */
 export function measureScale(nodeCount: number) {
   return measure(1, async (world, operator) => {
@@ -42,19 +56,14 @@ export function measureScale(nodeCount: number) {
     const directives = { hz: 1, "repl-diskless-sync-delay": 0 };
     const cluster = new SimulatedCluster(world, operator, nodeCount / 2, Array(nodeCount).fill(directives));
     const convergeSeconds = await timeOf(world, () => cluster.create());
-    await world.sleep(TRAFFIC_SAMPLE_MS / 2);
-    const sent = { bytes: 0, writes: 0 };
-    world.network.onSend = ({ local, remote }, bytes) => {
-      if (local.port !== BUS_PORT && remote.port !== BUS_PORT) return;
-      sent.bytes += bytes.length;
-      sent.writes++;
-    };
-    await world.sleep(TRAFFIC_SAMPLE_MS);
-    const rate = (total: number) => Number((total / nodeCount / seconds(TRAFFIC_SAMPLE_MS)).toFixed(1));
-    const traffic = { packetsPerNodeSecond: rate(sent.writes), kilobytesPerNodeSecond: rate(sent.bytes / 1000) };
+    await world.sleep(SETTLING_MS);
     const failover = await expectFailover(cluster);
     cluster.hosts[0].machine.cutPower();
-    return { nodeCount, convergeSeconds, ...traffic, failoverSeconds: await timeOf(world, failover) };
+    const [traffic, failoverSeconds] = await Promise.all([
+      sampleTraffic(world, nodeCount - 1),
+      timeOf(world, failover),
+    ]);
+    return { nodeCount, convergeSeconds, ...traffic, failoverSeconds };
   });
 }
 
