@@ -8,6 +8,7 @@ import { latency } from "./scenarios/latency.ts";
 import { eviction, memory } from "./scenarios/memory.ts";
 import { persistence } from "./scenarios/persistence.ts";
 import { largeCollections, manyKeys } from "./scenarios/scale.ts";
+import { soak } from "./scenarios/soak.ts";
 import { commands, modes, scripts, strings } from "./scenarios/speed.ts";
 
 const QUICK: Record<string, Scenario> = { strings, commands, modes, scripts, memory };
@@ -19,6 +20,7 @@ const SLOW: Record<string, Scenario> = {
   "large-collections": largeCollections,
   reshard,
   failover,
+  soak,
 };
 const SCENARIOS = { ...QUICK, ...SLOW };
 

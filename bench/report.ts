@@ -34,7 +34,12 @@ export function tableRow(result: Result): string {
   const sides = samples
     ? SIDE_FIGURES.map(([, figure, better]) => ({ better, values: pick(samples, (sample) => sample[figure]) }))
     : [];
-  return row([name, unit, ...figures, ...[result, ...sides].map((each) => ratioOf(each).toFixed(2))]);
+  return row([
+    name,
+    unit,
+    ...figures,
+    ...[result, ...sides].map((each) => (Object.keys(each.values).length > 1 ? ratioOf(each).toFixed(2) : "")),
+  ]);
 }
 
 export function geometricMean(results: readonly Result[]): number {
