@@ -122,7 +122,7 @@ export const FORMAT_TARGETS = {
 
   bus() {
     const endpoint = { ip: "127.0.0.1", tcpPort: 1, tlsPort: 0, busPort: 2 };
-const gossip = [{ id: B, endpoint, nodeFlags: 1, pingSentSeconds: 1, pongReceivedSeconds: 2 }];
+    const gossip = [{ id: B, endpoint, nodeFlags: 1, pingSentSeconds: 1, pongReceivedSeconds: 2 }];
     const extensions = { hostname: "a.example", humanName: "name", shardId: A, forgotten: [{ id: B, banSeconds: 60 }] };
     const messages = [
       PING,
