@@ -92,7 +92,8 @@ async function moveSlots(text: string, flags: MoveFlags, plan: (survey: Survey) 
   await waitForAgreement(session, survey);
   const { slotsMoved, keysMoved } = mover;
   const ok = slotsMoved === total;
-  const moved = `Moved ${counted(slotsMoved, "slot")} and ${counted(keysMoved, "key")}.`;
+  const after = repairs.length > 0 ? ", after finishing the open slots" : "";
+  const moved = `Moved ${counted(slotsMoved, "slot")} and ${counted(keysMoved, "key")}${after}.`;
   const outcome = ok ? moved : `${moved} Stopped with ${counted(total - slotsMoved, "slot")} to go; none is open.`;
   conclude(flags, { ok, changed: true, ...report, slotsMoved, keysMoved }, outcome);
   return ok ? EXIT_OK : EXIT_FAILED;

@@ -31,7 +31,8 @@ export class NameSet {
     while (3 * this.#slots < 4 * expected && this.#slots < MOST_RESERVED_SLOTS) this.#slots <<= 1;
     this.#count = this.stagedCount = 0;
     if (WORDS * this.#slots > this.#table.length) this.#table = new Int32Array(WORDS * this.#slots);
-    else this.#table.fill(0, 0, WORDS * this.#slots);
+    // A new table too: a page that is read before it is written faults twice.
+    this.#table.fill(0, 0, WORDS * this.#slots);
   }
 
   /** Names in different scopes never repeat each other. */
@@ -89,7 +90,7 @@ export class NameSet {
     const old = this.#table;
     const end = WORDS * this.#slots;
     this.#slots <<= 1;
-    this.#table = new Int32Array(WORDS * this.#slots);
+    this.#table = new Int32Array(WORDS * this.#slots).fill(0);
     this.#count = 0;
     for (let at = 0; at < end; at += WORDS) if (old[at] !== 0) this.#insert(old[at], old[at + 1], old[at + 2]);
   }
