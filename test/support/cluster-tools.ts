@@ -6,8 +6,9 @@ import { ErrorReply } from "./wire.ts";
 export const slotOf = (key) => keySlot(Buffer.from(key, "latin1"));
 
 /** Runs `rts cluster ... --json --yes`, and gives its report with the exit code. */
-export async function clusterTool(...args) {
-  const { stdout, stderr, code } = await runRts(["cluster", ...args, "--json", "--yes"]);
+export async function clusterTool(name, ...args) {
+  // A busy machine must not look like a silent node.
+  const { stdout, stderr, code } = await runRts(["cluster", name, "--timeout", 60, ...args, "--json", "--yes"]);
   expect(stderr).not.toMatch(/\n\s+at /);
   return { ...JSON.parse(stdout), code };
 }

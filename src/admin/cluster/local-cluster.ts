@@ -30,6 +30,7 @@ export class LocalCluster {
   readonly #session: ClusterSession;
   readonly #options: LocalClusterOptions;
   readonly #children: Child[] = [];
+  #isStopped = false;
 
   constructor(session: ClusterSession, options: LocalClusterOptions) {
     const length = options.masters * (options.replicas + 1);
@@ -45,6 +46,7 @@ export class LocalCluster {
   async start(): Promise<void> {
     const session = this.#session;
     for (const address of this.addresses) await this.#requireFree(address);
+    if (this.#isStopped) throw new AdminError("The cluster was stopped before it started.");
     await Promise.all(this.addresses.map((address) => this.#startNode(address)));
     await createCluster(session, await planCreation(session, this.addresses, this.#options.replicas));
   }
@@ -55,6 +57,7 @@ export class LocalCluster {
   }
 
   stop(signal: "SIGTERM" | "SIGKILL" = "SIGTERM"): Promise<void> {
+    this.#isStopped = true;
     for (const child of this.#children) child.kill(signal);
     return this.ended();
   }
