@@ -60,7 +60,7 @@ function countBits({ db, args, reply }: Client): void {
   const unitBits = parseUnitBits(args, 4);
   const record = db.read(args, 1, Type.String);
   const [first, last] = resolveRange(start, end, unitBits, record === MISSING ? 0 : strings.length(record));
-  const isEmpty = first > last || (start < 0 && end < 0 && start > end);
+  const isEmpty = first > last || (start < 0 && end < 0 && args.int64(2) > args.int64(3));
   reply.integer(isEmpty ? 0 : countOnes(strings.block(record), strings.start(record), first, last));
 }
 

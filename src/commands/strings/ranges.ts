@@ -39,7 +39,7 @@ const GETTING_RANGE = {
     const length = record === MISSING ? 0 : strings.length(record);
     const first = start < 0 ? Math.max(start + length, 0) : start;
     const last = Math.min(end < 0 ? Math.max(end + length, 0) : end, length - 1);
-    if (first > last || (start < 0 && end < 0 && start > end)) reply.text("");
+    if (first > last || (start < 0 && end < 0 && args.int64(2) > args.int64(3))) reply.text("");
     else reply.bulk(strings.block(record), strings.start(record) + first, last - first + 1);
   },
 };

@@ -23,7 +23,7 @@ const CENTRE = "( FROMMEMBER $word | FROMLONLAT $place )";
 const SHAPE = "( BYRADIUS $distance $unit | BYBOX $distance $distance $unit )";
 const WITH = "[ WITHDIST ] [ WITHCOORD ] [ WITHHASH ]";
 const ORDER = "[ ( ASC | DESC ) ] [ COUNT $count [ ANY ] ]";
-const SORTED = "[ { GET ( # | num* | hash*->b | x ) } ] [ DESC ]";
+const SORTED = "[ { GET ( # | weight* | hash*->b | x ) } ] [ DESC ]";
 const FIELD_SETTLED = "HTTL @hash FIELDS 1 @field ; HPEXPIREAT @hash $far FIELDS 1 @field";
 
 const FAMILIES = {
@@ -164,7 +164,8 @@ const FAMILIES = {
     ! SORT $sortable BY nosort ${LIMIT} ${SORTED} STORE $list
     ! COPY $zset spare ; SORT spare [ BY num* ] ${LIMIT} ${SORTED} ; DEL spare
     ! SORT letters BY nosort ${LIMIT} ${SORTED}
-    ! RPUSH spare { $count $count } ; SORT spare BY ( num* | hash*->a ) ALPHA ${SORTED} ; DEL spare`,
+    ! SET ( weight0 | weight1 | weight2 | weighta ) $element
+    ! RPUSH spare { $count $count } ; SORT spare BY ( weight* | hash*->a ) ALPHA ${SORTED} ; DEL spare`,
   transactions: `
     ( WATCH { $key } | UNWATCH )
     ( EXEC | DISCARD )`,
