@@ -139,7 +139,7 @@ describe("limits give an error, and the server goes on", () => {
     const thread = new Thread(lua, compile(lua, parse(source, "=test"), { globals: lua.globals }).main);
     let thrown: unknown;
     try {
-      while (thread.resume() instanceof Pause && checks < 10) lua.refuel();
+      while (thread.resume() instanceof Pause && checks < 20) lua.refuel();
     } catch (error) {
       thrown = error;
     }

@@ -14,6 +14,8 @@ const BYTES_PER_MEMORY_CHECK = 64 * 1024 * 1024;
 /** Generated code, which makes a chunk's main function. */
 export type Factory = (runtime: object, lua: Interpreter, constants: Value[], sites: Site[]) => LuaFunction;
 
+export type Heap = Pick<Memory, "heapBytes" | "systemBytes" | "collectGarbage">;
+
 /** The state that compiled code, the operators and the libraries share. */
 export class Interpreter {
   globals = new Table();
@@ -31,12 +33,13 @@ export class Interpreter {
   spareBuffer: Buffer | undefined = undefined;
   /** Those made lately, by their code. */
   readonly factories = new Map<string, Factory>();
-  readonly #memory: Memory;
+  readonly #memory: Heap;
   #uncheckedBytes = 0;
-  /** Negative until the run's first check. */
-  #heapLimitBytes = -1;
+  /** The least that a check has seen in this run. */
+  #leastHeapBytes = 0;
+  #wasExhausted = false;
 
-  constructor(memory: Memory) {
+  constructor(memory: Heap) {
     this.#memory = memory;
   }
 
@@ -48,7 +51,7 @@ export class Interpreter {
     this.runs++;
     this.site = NATIVE_SITE;
     this.#uncheckedBytes = 0;
-    this.#heapLimitBytes = -1;
+    this.#leastHeapBytes = Number.POSITIVE_INFINITY;
     this.refuel();
   }
 
@@ -72,12 +75,20 @@ export class Interpreter {
   /** Ends a script that hoards memory before the system ends the server. */
   checkMemory(): void {
     const memory = this.#memory;
+    const allowedBytes = Math.min(MAX_HEAP_GROWTH_BYTES, memory.systemBytes() / 4);
     this.#uncheckedBytes = 0;
-    if (this.#heapLimitBytes < 0) {
-      this.#heapLimitBytes = memory.heapBytes() + Math.min(MAX_HEAP_GROWTH_BYTES, memory.systemBytes() / 4);
-    } else if (memory.heapBytes() > this.#heapLimitBytes) {
-      memory.collectGarbage();
-      if (memory.heapBytes() > this.#heapLimitBytes) throw new Abort("Script used too much memory");
-    }
+    // What the last hoarder left behind must not raise the next one's starting point.
+    if (this.#wasExhausted) memory.collectGarbage();
+    this.#wasExhausted = false;
+    if (this.#heapGrowth() <= allowedBytes) return;
+    memory.collectGarbage();
+    this.#wasExhausted = this.#heapGrowth() > allowedBytes;
+    if (this.#wasExhausted) throw new Abort("Script used too much memory");
+  }
+
+  #heapGrowth(): number {
+    const { heapBytes } = this;
+    this.#leastHeapBytes = Math.min(this.#leastHeapBytes, heapBytes);
+    return heapBytes - this.#leastHeapBytes;
   }
 }
