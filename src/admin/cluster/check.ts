@@ -29,6 +29,7 @@ export interface Finding {
 
 /** How far a master's share of slots may be from an even one. */
 const IMBALANCE_TOLERANCE = 0.1;
+const COMING_UP_PATIENCE_MS = 8000;
 
 function isLoopback(host: string): boolean {
   return host.startsWith("127.") || host === "::1" || host === "localhost";
@@ -135,6 +136,11 @@ export async function nodesThatAreDown(session: ClusterSession, survey: Survey):
   const live = answering(survey);
   const reports = await Promise.all(live.map(({ contact }) => session.link(contact).fields("CLUSTER", "INFO")));
   return live.filter((_, index) => reports[index].get("cluster_state") !== "ok");
+}
+
+/** A master refuses keys for some seconds after it starts or the cluster heals. Gives up quietly. */
+export async function allowTimeToComeUp(session: ClusterSession, nodes: Survey): Promise<void> {
+  await session.poll(async () => (await nodesThatAreDown(session, nodes)).at(0)?.name, COMING_UP_PATIENCE_MS);
 }
 
 export async function checkCluster(session: ClusterSession, survey: Survey, start: Address): Promise<Finding[]> {

@@ -2,6 +2,7 @@ import { ReplyError } from "../../resp/reply-error.ts";
 import { AdminError } from "../errors.ts";
 import { Refusal } from "../link.ts";
 import { counted } from "../wording.ts";
+import { allowTimeToComeUp } from "./check.ts";
 import { belongsElsewhere, introduce, requireNoKeys } from "./joining.ts";
 import type { ClusterSession } from "./session.ts";
 import {
@@ -51,6 +52,7 @@ export async function addNode(session: ClusterSession, survey: Survey, node: Mem
   await introduce(session, [...answering(others), node]);
   if (master && node.masterId !== master.id) await session.link(node.contact).call("CLUSTER", "REPLICATE", master.id);
   await waitForAgreement(session, [...others, node]);
+  await allowTimeToComeUp(session, [node]);
 }
 
 export interface Adoption {

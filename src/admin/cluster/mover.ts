@@ -1,6 +1,7 @@
 import type { Word } from "../../resp/args.ts";
 import { AdminError } from "../errors.ts";
 import { type Link, Refusal } from "../link.ts";
+import { allowTimeToComeUp } from "./check.ts";
 import { type CarryOptions, KeyCarrier } from "./key-carrier.ts";
 import { countKeys } from "./key-counts.ts";
 import type { Move } from "./moves.ts";
@@ -53,7 +54,8 @@ export class SlotMover {
   }
 
   async move(move: Move): Promise<void> {
-    const { source, slots } = move;
+    const { source, target, slots } = move;
+    await allowTimeToComeUp(this.#session, [source, target]);
     using carrier = new KeyCarrier(this.#session, move, "source", this.#options);
     const counts = await countKeys(this.#session.link(source.contact), slots);
     for (let at = 0; at < slots.length && !this.#isStopping; ) {
@@ -72,6 +74,7 @@ export class SlotMover {
 
   /** Brings keys from a node that does not own their slots to the owner. */
   async gather(move: Move): Promise<void> {
+    await allowTimeToComeUp(this.#session, [move.source, move.target]);
     const link = this.#session.link(move.source.contact);
     using carrier = new KeyCarrier(this.#session, move, "target", this.#options);
     for (let at = 0; at < move.slots.length; at += SLOTS_IN_BATCH) {

@@ -1,6 +1,6 @@
 import type { Address } from "../../platform/net.ts";
 import { AdminError } from "../errors.ts";
-import { type Finding, findProblems } from "./check.ts";
+import { allowTimeToComeUp, type Finding, findProblems } from "./check.ts";
 import { countForeignKeys } from "./key-counts.ts";
 import { NO_LONGER_MASTER, type SlotMover, setSlots } from "./mover.ts";
 import { describeRepair, planRepairs, type Repair } from "./repair-plan.ts";
@@ -46,6 +46,7 @@ export async function applyRepairs(
     await applyRepair(session, mover, repair);
   }
   await waitForAgreement(session, survey);
+  await allowTimeToComeUp(session, survey);
 }
 
 /** The cluster as it will be once the moves that an earlier run left open are finished, and the repairs that do so. */
