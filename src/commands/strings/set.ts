@@ -7,7 +7,7 @@ import { SYNTAX_ERROR, wrongArity } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { BRIEF, type CommandSpec, command, DENY_OOM, FAST, WRITE } from "../../server/command.ts";
 import { ACCESS, INSERT, key, keyRange, OW, RW, UPDATE, VARIABLE_FLAGS } from "../../server/key-spec.ts";
-import { EX, type ExpiryUnit, expiryOption, PX, parsePositiveExpiryMs } from "../expiry-argument.ts";
+import { EX, type ExpiryUnit, expiryOption, PX, PXAT, parsePositiveExpiryMs } from "../expiry-argument.ts";
 import { replyWithString } from "./get.ts";
 
 const NX = 1;
@@ -33,9 +33,11 @@ function overwrite(client: Client, keyIndex: number): void {
 }
 
 function storeExpiring(client: Client, old: KeyRecord, valueIndex: number, expiryMs: Int64): void {
-  const { db, args } = client;
   store(client, 1, old, valueIndex, expiryMs);
-  db.notify(args, 1, EventClass.Generic, "expire");
+  client.db.notify(client.args, 1, EventClass.Generic, "expire");
+}
+
+function passOnWithTime({ client, args }: Client, valueIndex: number, expiryMs: Int64): void {
   client.effect(5)?.text("SET").arg(args, 1).arg(args, valueIndex).text("PXAT").bulkInteger(expiryMs);
 }
 
@@ -64,6 +66,7 @@ function setWithOptions(client: Client): void {
   if (!applies) return;
   if (unit) {
     storeExpiring(client, old, 2, expiryMs);
+    if (unit !== PXAT || options & GET) passOnWithTime(client, 2, expiryMs);
     return;
   }
   store(client, 1, old, 2, options & KEEP_TTL && old !== MISSING ? db.keyspace.records.expiryMs(old) : NO_EXPIRY);
@@ -92,6 +95,7 @@ function setExpiringCommand(name: string, unit: ExpiryUnit, time: string): Comma
     run(client) {
       const expiryMs = parsePositiveExpiryMs(client, 2, unit);
       storeExpiring(client, client.db.write(client.args, 1, ANY_TYPE), 3, expiryMs);
+      passOnWithTime(client, 3, expiryMs);
       client.reply.ok();
     },
   };
