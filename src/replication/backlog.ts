@@ -21,6 +21,8 @@ export class Backlog {
   readonly #starts: number[] = [];
   #tail = EMPTY_BLOCK;
   #tailUsed = 0;
+  /** A block from before the size was lowered holds more than is now offered. */
+  #offeredFrom = 0;
 
   constructor(pool: BlockPool, settings: { readonly "repl-backlog-size": number }, origin: number) {
     this.#pool = pool;
@@ -29,11 +31,11 @@ export class Backlog {
   }
 
   get start(): number {
-    return this.#starts.length > 0 ? this.#starts[0] : this.end;
+    return Math.max(this.#starts[0] ?? this.end, this.#offeredFrom);
   }
 
   get heldBytes(): number {
-    return this.end - this.start + this.#tail.bytes.length - this.#tailUsed;
+    return this.end - (this.#starts[0] ?? this.end) + this.#tail.bytes.length - this.#tailUsed;
   }
 
   append(source: Block, start: number, length: number): void {
@@ -64,15 +66,21 @@ export class Backlog {
   /** Lets go of what lies beyond the backlog's size and before `neededFrom`. */
   trim(neededFrom: number): void {
     const keepFrom = Math.min(neededFrom, this.end - this.#settings["repl-backlog-size"]);
+    this.#offeredFrom = Math.max(this.#offeredFrom, keepFrom - 2 * this.#blockBytes);
     while (this.#starts.length > 1 && this.#starts[1] <= keepFrom) {
       this.#pool.give(this.#blocks.shift() as Block);
       this.#starts.shift();
     }
   }
 
-  #addBlock(): void {
+  /** The pool rounds it up, to less than twice as much. */
+  get #blockBytes(): number {
     const share = Math.floor(this.#settings["repl-backlog-size"] / BLOCKS_PER_BACKLOG);
-    this.#tail = this.#pool.take(Math.min(Math.max(share, MIN_BLOCK_BYTES), MAX_BLOCK_BYTES));
+    return Math.min(Math.max(share, MIN_BLOCK_BYTES), MAX_BLOCK_BYTES);
+  }
+
+  #addBlock(): void {
+    this.#tail = this.#pool.take(this.#blockBytes);
     this.#tailUsed = 0;
     this.#blocks.push(this.#tail);
     this.#starts.push(this.end);
