@@ -28,6 +28,8 @@ const STOP = -1;
 export class ParseProgress {
   bytes = 0;
   argumentsLeft = 0;
+  /** How many more bytes the argument in which the input ends needs, or 0 if that is not known. */
+  missingBytes = 0;
 }
 
 /**
@@ -58,6 +60,7 @@ export class RequestParser {
     this.#spansEnd = 0;
     if (this.#spans.length > 64 * INITIAL_SPAN_WORDS) this.#spans = new Int32Array(INITIAL_SPAN_WORDS);
     const bytes = block.bytes;
+    progress.missingBytes = 0;
     if (progress.bytes > 0) {
       if (this.#readBulks(bytes, start, start + progress.bytes, end, progress.argumentsLeft, progress) === STOP)
         return 0;
@@ -135,7 +138,10 @@ export class RequestParser {
         if (length > this.maxBulkBytes) return this.#fail("invalid bulk length");
         if (this.isUnauthenticated) return this.#fail("unauthenticated bulk length");
       }
-      if (length > end - valueStart - 2) break;
+      if (length > end - valueStart - 2) {
+        if (progress !== undefined) progress.missingBytes = length - (end - valueStart - 2);
+        break;
+      }
       this.#addSpan(valueStart, length);
       at = valueStart + length + 2;
     }

@@ -29,6 +29,8 @@ const CRLF = 0x0a0d;
 const OK_PREFIX = 0x0d4b4f2b;
 /** A type byte, a 64-bit integer and a line end, and the line end after a bulk string. */
 const FRAME_BYTES = 32;
+/** Below this the buffer grows in larger steps, so that a long reply is copied less often. */
+const SMALL_OUTPUT_BYTES = 64 * 1024;
 
 /**
  * Encodes RESP2 or RESP3 into one pooled block. Text is byte strings. RESP3's types fall back to their RESP2 forms, and
@@ -283,7 +285,9 @@ export class Writer {
     if (this.start >= length && length + bytes <= this.#capacity) {
       old.bytes.copyWithin(0, this.start, this.end);
     } else {
-      this.block = this.#pool.take(Math.min(Math.max(length + bytes, 2 * length), MAX_BLOCK_BYTES));
+      this.block = this.#pool.take(
+        Math.min(Math.max(length + bytes, (length < SMALL_OUTPUT_BYTES ? 4 : 2) * length), MAX_BLOCK_BYTES),
+      );
       this.#capacity = this.block.bytes.length;
       if (length > 0) copyBytes(old, this.start, this.block, 0, length);
       this.#pool.give(old);

@@ -7,6 +7,7 @@ import type { Command } from "./command.ts";
 import type { Server } from "./server.ts";
 import type { Session } from "./session.ts";
 
+const EARLY_FLUSH_BYTES = 96 * 1024;
 const STOPPED = ClientFlag.Closed | ClientFlag.CloseAfterReply;
 
 /** Turns a connection's input into commands, a batch at a time: parse them all, warm their keys, then run them. */
@@ -74,6 +75,7 @@ export class Pipeline {
       if (session.onRequestDone !== undefined) this.#reportDone(session, block, position, end - position);
       position = end;
       if (client.wait !== undefined || client.has(STOPPED)) break;
+      if (client.reply.length > EARLY_FLUSH_BYTES) session.flushEarly();
     }
     dispatcher.endBatch();
     return position;

@@ -28,6 +28,7 @@ export class Session implements ConnectionHandler, WriterOwner {
   unfinishedRequest: Buffer | undefined = undefined;
   isFlushScheduled = false;
   #hasInputEnded = false;
+  #isBackedUp = false;
   readonly #gauge = new OutputGauge();
   readonly #server: Server;
 
@@ -57,15 +58,31 @@ export class Session implements ConnectionHandler, WriterOwner {
     if (this.client.has(ClientFlag.Closed | ClientFlag.CloseAfterReply)) return;
     if (clients.readBlock.bytes !== bytes) clients.readBlock = new Block(bytes, view);
     const input = clients.readBlock;
-    if (this.queryEnd === 0) {
-      const consumed = pipeline.run(this, input, 0, length);
+    const start = this.queryEnd === 0 ? 0 : this.#continueKept(input, length);
+    if (start < length) {
+      const consumed = pipeline.run(this, input, start, length);
       if (consumed < length) this.#keep(input, consumed, length - consumed);
-    } else {
-      this.#keep(input, 0, length);
+    }
+    if (this.queryEnd > 0 || this.heldBytes > 0) this.#enforceQueryLimit();
+  }
+
+  /**
+   * Adds new input to what was kept, and returns how much it took. Only the rest of an unfinished argument is copied at
+   * first: if that ends the request, those after it can run where they are.
+   */
+  #continueKept(input: Block, length: number): number {
+    let taken = 0;
+    for (
+      let end = Math.min(this.progress.missingBytes || length, length);
+      taken < length && this.queryEnd > 0;
+      end = length
+    ) {
+      this.#keep(input, taken, end - taken);
+      taken = end;
       this.#enforceQueryLimit();
       this.runPending();
     }
-    if (this.queryEnd > 0 || this.heldBytes > 0) this.#enforceQueryLimit();
+    return taken;
   }
 
   /** Runs the input that was kept, as far as it can be run now. */
@@ -139,6 +156,19 @@ export class Session implements ConnectionHandler, WriterOwner {
     clients.close(client);
   }
 
+  /** Sends a long pipeline's replies so far, while they are still in the cache and before their buffer must grow. */
+  flushEarly(): void {
+    const { settings, dispatcher, hooks } = this.#server;
+    const { hardBytes, softBytes } = settings["client-output-buffer-limit"].normal;
+    // A limit applies to the pipeline's replies as a whole.
+    const isLimited = hardBytes > 0 || softBytes > 0 || settings["maxmemory-clients"] !== 0;
+    if (isLimited || this.#isBackedUp || dispatcher.isRunning) return;
+    dispatcher.endBatch();
+    hooks.beforeReplies.emit();
+    this.flush();
+    dispatcher.beginBatch();
+  }
+
   flush(): void {
     const { client } = this;
     const { reply } = client;
@@ -150,6 +180,7 @@ export class Session implements ConnectionHandler, WriterOwner {
       stats.writes++;
       stats.outputBytes += written;
       reply.consume(written);
+      this.#isBackedUp = reply.length > 0;
       if (reply.length > 0) {
         if (written > 0) client.lastActiveMs = this.#server.platform.clock.nowMs();
         this.admitsOutput(reply.length);

@@ -14,7 +14,7 @@ const TCP_KEEPINTVL = 5;
 const TCP_KEEPCNT = 6;
 const KEEPALIVE_PROBES = 3;
 const MSG_NOSIGNAL = 0x4000;
-const READ_BYTES = 256 * 1024;
+const READ_BYTES = 512 * 1024;
 
 export function setOption(descriptor: number, level: number, option: number, value: number): void {
   libc.setsockopt(descriptor, level, option, Int32Array.of(value), 4);
