@@ -12,7 +12,7 @@ export interface Reservation {
 export interface Memory {
   reserve(length: number): Reservation;
   residentBytes(): number;
-  /** Bytes in use on the JavaScript heap. */
+  /** Bytes in use on the JavaScript heap, without the reservations. */
   heapBytes(): number;
   systemBytes(): number;
   collectGarbage(): void;

@@ -4,7 +4,7 @@ import { TO_ALL, TO_AOF, TO_REPLICAS } from "../server/propagation.ts";
 import type { Server } from "../server/server.ts";
 import { REDIS_VERSION } from "../server/version.ts";
 import { errorTable, misuse } from "./error-tables.ts";
-import { type Heap, Interpreter } from "./lua/interpreter.ts";
+import { Interpreter } from "./lua/interpreter.ts";
 import { library, type Members, pausable } from "./lua/library/define.ts";
 import { installGlobals } from "./lua/library/standard.ts";
 import { toNumber, toText } from "./lua/numbers.ts";
@@ -89,20 +89,10 @@ export function underBothNames(table: Table): Members {
   return { redis: table, server: table };
 }
 
-/** Bun counts the arena as heap. What a script stores in keys is for `maxmemory` to limit. */
-function heapWithoutData({ platform: { memory, process }, keyspace }: Server): Heap {
-  const countsArena = process.runtime.startsWith("bun");
-  return {
-    heapBytes: () => Math.max(memory.heapBytes() - (countsArena ? keyspace.arena.activeBytes : 0), 0),
-    systemBytes: () => memory.systemBytes(),
-    collectGarbage: () => memory.collectGarbage(),
-  };
-}
-
 /** An interpreter with all that a running script sees. `extraMembers` go into the `redis` table. */
 export function createInterpreter(server: Server, scriptClient: ScriptClient, extraMembers: Members = {}): Interpreter {
   const { process } = server.platform;
-  const lua = new Interpreter(heapWithoutData(server));
+  const lua = new Interpreter(server.platform.memory);
   const redis = library({ ...commonMembers(server), ...runningMembers(lua, scriptClient), ...extraMembers });
   const cpuSeconds = (): number => {
     const { user, system } = process.cpuSeconds();

@@ -38,9 +38,20 @@ function mapAnonymous(libc: Libc, length: number): Reservation {
 }
 
 export function createMemory(libc: Libc): Memory {
+  let reservedBytes = 0;
   return {
     ...portableMemory,
-    reserve: process.platform === "linux" ? (length) => mapAnonymous(libc, length) : portableMemory.reserve,
+    reserve(length) {
+      const reservation = process.platform === "linux" ? mapAnonymous(libc, length) : portableMemory.reserve(length);
+      reservedBytes += length;
+      const release = (): void => {
+        reservedBytes -= length;
+        reservation.release();
+      };
+      return { ...reservation, release };
+    },
+    // Bun counts every buffer as heap.
+    heapBytes: () => Math.max(portableMemory.heapBytes() - reservedBytes, 0),
     collectGarbage: () => void Bun.gc(true),
   };
 }
