@@ -116,6 +116,19 @@ test("a replica hides the master's expired keys, and deletes only its own", asyn
   expect(await replica.call("DBSIZE")).toBe(0);
 });
 
+test("the master's writes wait for a busy script on the replica, and are then applied", async () => {
+  await using master = await startNode();
+  await using replica = await startNode("rts", { "busy-reply-threshold": 10 });
+  await follow(replica, master);
+  (await replica.connect()).send("EVAL", "while true do end", 0);
+  await waitFor(async () => (await replica.call("PING")).error?.startsWith("BUSY"));
+  await master.wire.pipeline([["MULTI"], ["INCR", "n"], ["INCR", "n"], ["EXEC"]]);
+  expect(await master.call("WAIT", 1, 100)).toBe(0);
+  await replica.call("SCRIPT", "KILL");
+  expect(await master.call("WAIT", 1, 0)).toBe(1);
+  expect([await replica.call("GET", "n"), await field(replica, "unexpected_error_replies")]).toEqual(["2", "0"]);
+});
+
 test("either side restarts from its RDB file with no full sync", async () => {
   await using master = await startNode();
   await using replica = await startNode("rts", { replicaof: ["127.0.0.1", master.port] });
