@@ -3,8 +3,8 @@ import { planNode } from "../src/node/node.ts";
 import type { Platform } from "../src/platform/platform.ts";
 import { Sentinel } from "../src/sentinel/sentinel.ts";
 import { planSentinel, SENTINEL_DEFAULTS } from "../src/sentinel/start.ts";
-import { StartupError } from "../src/server/listeners.ts";
 import { Server } from "../src/server/server.ts";
+import { StartupError } from "../src/server/startup-error.ts";
 import { applyStatements } from "../src/server/statements.ts";
 import { EXIT_FAILED, EXIT_OK } from "./exit-codes.ts";
 

@@ -2,7 +2,7 @@ import process from "node:process";
 import { ConfigError, loadConfig } from "../src/config/load.ts";
 import { startNode } from "../src/node/node.ts";
 import { serverPlatform } from "../src/platform/host.ts";
-import { StartupError } from "../src/server/listeners.ts";
+import { StartupError } from "../src/server/startup-error.ts";
 import { REDIS_VERSION, RTS_VERSION } from "../src/server/version.ts";
 import { EXIT_FAILED, EXIT_OK } from "./exit-codes.ts";
 

@@ -1,4 +1,5 @@
 import { type Command, Option } from "@commander-js/extra-typings";
+import { MAX_PORT } from "../../src/platform/net.ts";
 import { examples, perform, wholeNumber, withConnectionFlags } from "../flags.ts";
 
 export function declareCli(program: Command): void {
@@ -6,7 +7,7 @@ export function declareCli(program: Command): void {
     .argument("[command...]", "a command and its arguments; without one, commands are read from standard input")
     .passThroughOptions()
     .option("-h, --host <host>", "default: 127.0.0.1")
-    .option("-p, --port <port>", "default: 6379", wholeNumber(1, 65535))
+    .option("-p, --port <port>", "default: 6379", wholeNumber(1, MAX_PORT))
     .option("-s, --socket <path>", "a Unix socket")
     .addOption(
       new Option("-u, --url <url>", "redis://[USER:PASSWORD@]HOST:PORT[/DB]").conflicts(["host", "port", "socket"]),

@@ -2,6 +2,7 @@ import { type CreationPlan, createCluster, planCreation } from "../../src/admin/
 import { formatRanges } from "../../src/admin/cluster/slot-ranges.ts";
 import { describeNodes } from "../../src/admin/cluster/status.ts";
 import { resurvey } from "../../src/admin/cluster/survey.ts";
+import { SLOT_COUNT } from "../../src/bytes/key-slot.ts";
 import { EXIT_OK } from "../exit-codes.ts";
 import { note } from "../terminal/output.ts";
 import { confirm } from "../terminal/prompt.ts";
@@ -49,6 +50,6 @@ export async function create(texts: readonly string[], flags: CreateFlags): Prom
   await createCluster(session, plan);
   const nodes = await describeNodes(session, await resurvey(session, plan.nodes));
   const outcome = changed ? "The cluster is ready" : "These nodes already form this cluster, and nothing was changed";
-  conclude(flags, { ok: true, changed, nodes }, `${outcome}: all 16384 slots are covered.`);
+  conclude(flags, { ok: true, changed, nodes }, `${outcome}: all ${SLOT_COUNT} slots are covered.`);
   return EXIT_OK;
 }

@@ -1,4 +1,6 @@
 import { type Command, Option, type OptionValues } from "@commander-js/extra-typings";
+import { SLOT_COUNT } from "../../src/bytes/key-slot.ts";
+import { MAX_PORT } from "../../src/platform/net.ts";
 import {
   decimal,
   examples,
@@ -37,7 +39,7 @@ function declareSetUp(cluster: Command): void {
     .argument("[directives...]", "after --, directives for every node")
     .option("--masters <count>", "number of masters", wholeNumber(1, 100), 3)
     .option("--replicas <count>", "replicas of each master", wholeNumber(0, 10), 0)
-    .option("--port <port>", "the first node's port", wholeNumber(1, 65535), 7000)
+    .option("--port <port>", "the first node's port", wholeNumber(1, MAX_PORT), 7000)
     .option("--dir <folder>", "keep the data here, instead of in a temporary folder")
     .addOption(jsonOption())
     .addOption(yesOption().hideHelp())
@@ -74,7 +76,7 @@ function declareMoves(cluster: Command): void {
     .argument("<address>", ANY_NODE)
     .requiredOption("--from <nodes>", "nodes with commas between them, or 'all' for every other master", list)
     .requiredOption("--to <node>", "the master that receives the slots")
-    .requiredOption("--slots <count>", "how many slots to move", wholeNumber(1, 16384))
+    .requiredOption("--slots <count>", "how many slots to move", wholeNumber(1, SLOT_COUNT))
     .addHelpText(
       "after",
       NODE_NAMES + examples("rts cluster reshard 127.0.0.1:7000 --from all --to 127.0.0.1:7002 --slots 1000"),

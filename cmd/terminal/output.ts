@@ -1,6 +1,7 @@
 import { writeSync } from "node:fs";
 import process from "node:process";
 import pc from "picocolors";
+import { hexEscape } from "../../src/bytes/words.ts";
 import { errorCode } from "../../src/platform/errors.ts";
 import { stall } from "../../src/platform/portable/clock.ts";
 
@@ -57,5 +58,5 @@ export function note(line: string): void {
 
 /** Keeps text from a file or a server from steering the terminal. */
 export function harmless(text: string): string {
-  return text.replace(/[^\P{Cc}\n]/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);
+  return text.replace(/[^\P{Cc}\n]/gu, hexEscape);
 }

@@ -1,5 +1,4 @@
-import { MAX_PORT } from "../cluster/endpoint.ts";
-import { type Address, formatAddress, type TlsOptions } from "../platform/net.ts";
+import { type Address, formatAddress, MAX_PORT, type TlsOptions } from "../platform/net.ts";
 import { UsageError } from "./errors.ts";
 
 /** How to get into a server. The user and password are Unicode text. */

@@ -2,13 +2,13 @@ import type { BlockPool } from "../bytes/block-pool.ts";
 import { formatDouble } from "../bytes/doubles.ts";
 import { Type } from "../keyspace/encoding.ts";
 import { NO_EXPIRY } from "../keyspace/records.ts";
-import type { Steps } from "../keyspace/values/value-type.ts";
 import { typeOf } from "../rdb/format.ts";
 import { Span } from "../rdb/span.ts";
 import { ElementVisitor, type GroupRecord, type KeyEntry, type StreamState, UNKNOWN } from "../rdb/visitor.ts";
 import type { DataWriter } from "../rdb/writer.ts";
 import type { Word } from "../resp/args.ts";
 import { Writer } from "../resp/writer.ts";
+import type { Steps } from "../structures/steps.ts";
 import { formatId, type StreamId } from "../structures/stream/id.ts";
 
 const MAX_BATCH_WORDS = 128;

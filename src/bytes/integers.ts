@@ -1,15 +1,17 @@
 /** A signed 64-bit integer: a number whenever it is a safe integer, a bigint only beyond. So `===` and `<` both work. */
 export type Int64 = number | bigint;
 
+export const INT32_MAX = 2 ** 31 - 1;
 export const INT64_MAX = 2n ** 63n - 1n;
 export const INT64_MIN = -(2n ** 63n);
 export const UINT64_MAX = 2n ** 64n - 1n;
 /** The length of INT64_MIN in decimal. */
 export const MAX_INTEGER_LENGTH = 20;
+/** A double holds every integer of this many digits. */
+export const ALWAYS_SAFE_DIGITS = 15;
 
 const MINUS = 0x2d;
 const ZERO = 0x30;
-const ALWAYS_SAFE_DIGITS = 15;
 const SAFE_LIMIT = BigInt(Number.MAX_SAFE_INTEGER);
 
 export function narrow(value: bigint): Int64 {

@@ -1,6 +1,7 @@
 import { encodeLatin1 } from "./latin1.ts";
 
 export const SLOT_COUNT = 16384;
+export const NO_SLOT = -1;
 
 const OPEN_BRACE = 0x7b;
 const CLOSE_BRACE = 0x7d;

@@ -46,8 +46,11 @@ export function splitWords(line: string): string[] | undefined {
   }
 }
 
+export function hexEscape(byte: string): string {
+  return `\\x${byte.charCodeAt(0).toString(16).padStart(2, "0")}`;
+}
+
 /** A byte string in double quotes and printable ASCII, which `splitWords` reads back. */
 export function quoteWord(word: string): string {
-  const hex = (byte: string): string => `\\x${byte.charCodeAt(0).toString(16).padStart(2, "0")}`;
-  return `"${word.replace(/[^ -~]|["\\]/g, (byte) => ESCAPED[byte] ?? hex(byte))}"`;
+  return `"${word.replace(/[^ -~]|["\\]/g, (byte) => ESCAPED[byte] ?? hexEscape(byte))}"`;
 }

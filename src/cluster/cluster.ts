@@ -1,15 +1,16 @@
 import type { Settings } from "../config/directives.ts";
 import type { Timer } from "../platform/clock.ts";
 import { describeError } from "../platform/errors.ts";
+import { MAX_PORT } from "../platform/net.ts";
 import { randomHex } from "../platform/random.ts";
 import type { Replication } from "../replication/replication.ts";
-import { StartupError } from "../server/listeners.ts";
 import type { Log } from "../server/log.ts";
 import type { Server } from "../server/server.ts";
+import { StartupError } from "../server/startup-error.ts";
 import { Bus } from "./bus/bus.ts";
 import { Claims } from "./claims.ts";
 import { Duties } from "./duties.ts";
-import { BUS_PORT_OFFSET, MAX_PORT } from "./endpoint.ts";
+import { BUS_PORT_OFFSET } from "./endpoint.ts";
 import { Election } from "./failover/election.ts";
 import { ManualFailover } from "./failover/manual.ts";
 import { considerMigration } from "./failover/replica-migration.ts";

@@ -1,11 +1,9 @@
-import { keySlot, slotOfPattern } from "../bytes/key-slot.ts";
+import { keySlot, NO_SLOT, slotOfPattern } from "../bytes/key-slot.ts";
 import type { Args } from "../resp/args.ts";
 import { type Client, ClientFlag } from "../server/client.ts";
 import type { ScriptTraits } from "../server/hooks.ts";
 import type { InfoFields } from "../server/info.ts";
 import type { Server } from "../server/server.ts";
-
-const NO_SLOT = -1;
 
 function slotOf(args: Args, index: number): number {
   return keySlot(args.block.bytes, args.start(index), args.length(index));

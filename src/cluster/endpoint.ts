@@ -1,5 +1,4 @@
 export const BUS_PORT_OFFSET = 10_000;
-export const MAX_PORT = 65_535;
 
 /** Where a node can be reached. A port that it does not have is 0. */
 export interface Endpoint {

@@ -2,7 +2,8 @@
 // address, and then a line of variables.
 import { UINT64_MAX } from "../bytes/integers.ts";
 import { SLOT_COUNT } from "../bytes/key-slot.ts";
-import { BUS_PORT_OFFSET, isNodeId, MAX_PORT } from "./endpoint.ts";
+import { MAX_PORT } from "../platform/net.ts";
+import { BUS_PORT_OFFSET, isNodeId } from "./endpoint.ts";
 import { Member } from "./member.ts";
 import { nodeLine } from "./node-lines.ts";
 import { Topology } from "./topology.ts";

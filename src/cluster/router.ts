@@ -1,3 +1,4 @@
+import { NO_SLOT } from "../bytes/key-slot.ts";
 import type { Keyspace } from "../keyspace/keyspace.ts";
 import { MISSING } from "../keyspace/records.ts";
 import type { Args } from "../resp/args.ts";
@@ -14,7 +15,6 @@ import type { KeysInFlight } from "./migrate/keys-in-flight.ts";
 import { CLUSTER_DOWN, redirection, SLOT_NOT_SERVED } from "./redirection.ts";
 import type { Topology } from "./topology.ts";
 
-const NO_SLOT = -1;
 const SEVERAL_SLOTS = -2;
 
 const CROSS_SLOT = new ReplyError("CROSSSLOT Keys in request don't hash to the same slot");

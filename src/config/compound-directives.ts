@@ -2,6 +2,7 @@ import { parseDouble } from "../bytes/doubles.ts";
 import { parseInt64Text } from "../bytes/integers.ts";
 import { lowerAscii } from "../bytes/latin1.ts";
 import { EventClass, KEYEVENT_CHANNELS, KEYSPACE_CHANNELS } from "../keyspace/events.ts";
+import { MAX_PORT } from "../platform/net.ts";
 import { choice, type Directive, formatWhole, InvalidValue, parseBytes, unsignedSize } from "./directive.ts";
 
 const MAX_BIND_ADDRESSES = 16;
@@ -162,7 +163,7 @@ export const masterAddress: Directive<{ readonly host: string; readonly port: nu
   parse(words) {
     if (words.length !== 2) throw new InvalidValue("wrong number of arguments");
     if (lowerAscii(words.join(" ")) === "no one") return undefined;
-    return { host: words[0], port: parseCount(words[1], 0, 65535, "Invalid master port") };
+    return { host: words[0], port: parseCount(words[1], 0, MAX_PORT, "Invalid master port") };
   },
   format: (address) => (address ? `${address.host} ${address.port}` : ""),
 };

@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
-import { INT64_MAX, type Int64, parseInt64Text, UINT64_MAX } from "../bytes/integers.ts";
+import { INT32_MAX, INT64_MAX, type Int64, parseInt64Text, UINT64_MAX } from "../bytes/integers.ts";
 import { fromByteString, lowerAscii, toByteString } from "../bytes/latin1.ts";
+import { MAX_PORT } from "../platform/net.ts";
 
 /** A value that a directive cannot take. The message is the reason alone. */
 export class InvalidValue extends Error {}
@@ -34,8 +35,6 @@ export interface Directive<T> extends Traits {
   format(value: T): string;
 }
 
-export const INT32_MAX = 2 ** 31 - 1;
-
 const UNIT_BYTES: Readonly<Record<string, bigint>> = {
   "": 1n,
   b: 1n,
@@ -47,7 +46,7 @@ const UNIT_BYTES: Readonly<Record<string, bigint>> = {
   gb: 1024n ** 3n,
 };
 
-export function validate<T>(schema: z.ZodMiniType<T>, value: unknown): T {
+function validate<T>(schema: z.ZodMiniType<T>, value: unknown): T {
   const result = schema.safeParse(value);
   if (!result.success) throw new InvalidValue(result.error.issues[0].message);
   return result.data;
@@ -104,7 +103,7 @@ export function unsignedSize(initial: number, traits?: Traits): Directive<number
 }
 
 export function port(initial: number, traits?: Traits): Directive<number> {
-  return integer(initial, 0, 65535, traits);
+  return integer(initial, 0, MAX_PORT, traits);
 }
 
 export function flag(initial: boolean, traits?: Traits): Directive<boolean> {

@@ -1,4 +1,4 @@
-import { INT64_MAX } from "../bytes/integers.ts";
+import { INT32_MAX, INT64_MAX } from "../bytes/integers.ts";
 import {
   bindAddresses,
   bytesOrPercentage,
@@ -11,7 +11,7 @@ import {
   savePoints,
   shutdownOptions,
 } from "./compound-directives.ts";
-import { choice, flag, INT32_MAX, integer, path, port, size, text, unsignedSize } from "./directive.ts";
+import { choice, flag, integer, path, port, size, text, unsignedSize } from "./directive.ts";
 
 const MB = 1024 * 1024;
 const immutable = true;

@@ -4,7 +4,7 @@ import type { KeyspaceSettings } from "./settings.ts";
 
 const CLOCK_MASK = 0xffffff;
 const MINUTE_MASK = 0xffff;
-const MAX_FREQUENCY = 255;
+export const MAX_FREQUENCY = 255;
 /** A new key starts above zero, so that it is not the first to be evicted. */
 const INITIAL_FREQUENCY = 5;
 

@@ -1,10 +1,10 @@
 import { NULL } from "../structures/handle.ts";
 import { END_OF_TABLE } from "../structures/hash-index.ts";
+import type { Steps } from "../structures/steps.ts";
 import type { Database } from "./database.ts";
 import type { Keyspace } from "./keyspace.ts";
 import type { KeyRecord } from "./records.ts";
 import type { SlotTables } from "./slot-tables.ts";
-import type { Steps } from "./values/value-type.ts";
 
 const STEP_KEYS = 128;
 

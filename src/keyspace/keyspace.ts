@@ -6,6 +6,7 @@ import type { Random } from "../platform/random.ts";
 import { Args, HASH, HINT, LENGTH, NOT_LOCATED, SLOT, SPAN_WORDS, START } from "../resp/args.ts";
 import { Arena } from "../structures/arena.ts";
 import { HashIndex } from "../structures/hash-index.ts";
+import { finish, type Steps } from "../structures/steps.ts";
 import { AccessClock } from "./access-clock.ts";
 import { Database } from "./database.ts";
 import { Dataset } from "./dataset.ts";
@@ -22,7 +23,7 @@ import { Sets } from "./values/sets.ts";
 import { SortedSets } from "./values/sorted-sets.ts";
 import { Streams } from "./values/streams.ts";
 import { Strings } from "./values/strings.ts";
-import { finish, type Steps, type ValueType } from "./values/value-type.ts";
+import type { ValueType } from "./values/value-type.ts";
 
 export class KeyspaceStats {
   hits = 0;

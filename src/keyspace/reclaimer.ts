@@ -1,6 +1,6 @@
 import type { Clock } from "../platform/clock.ts";
 import type { Arena } from "../structures/arena.ts";
-import { finish, type Steps } from "./values/value-type.ts";
+import type { Steps } from "../structures/steps.ts";
 
 const SLICE_MS = 1;
 /** How much free memory goes back to the system at a time, and how much is kept for reuse. */
@@ -54,14 +54,6 @@ export class Reclaimer {
     if (this.#jobs.length === 0) return false;
     if (this.#jobs[this.#jobs.length - 1].steps.next().done) this.#complete();
     return true;
-  }
-
-  /** For when the memory is needed now. */
-  finishAll(): void {
-    while (this.#jobs.length > 0) {
-      finish(this.#jobs[this.#jobs.length - 1].steps);
-      this.#complete();
-    }
   }
 
   /** Forgets the jobs, because the arena is going. */

@@ -1,6 +1,7 @@
 import type { Random } from "../platform/random.ts";
 import { type Handle, NULL } from "../structures/handle.ts";
 import { END_OF_TABLE, type HashIndex, type Slot } from "../structures/hash-index.ts";
+import type { Steps } from "../structures/steps.ts";
 
 /** Slots are counted in groups, so that a walk or a random pick skips empty stretches quickly. */
 const GROUP_SHIFT = 7;
@@ -95,7 +96,7 @@ export class SlotTables {
   }
 
   /** The tables must not be used once this has begun. */
-  *destroyInSteps(dispose?: (value: Handle) => void): Generator<void, void> {
+  *destroyInSteps(dispose?: (value: Handle) => void): Steps {
     for (const table of this.#tables) if (table !== NULL) yield* this.#index.destroyInSteps(table, dispose);
   }
 }

@@ -1,11 +1,11 @@
 import { NULL } from "../structures/handle.ts";
+import { MAX_FREQUENCY } from "./access-clock.ts";
 import type { Database } from "./database.ts";
 import type { Keyspace } from "./keyspace.ts";
 import { type KeyRecord, MISSING } from "./records.ts";
 import type { SlotTables } from "./slot-tables.ts";
 
 const POOL_SIZE = 16;
-const MAX_FREQUENCY = 255;
 
 export type EvictionPolicy = `${"volatile" | "allkeys"}-${"lru" | "lfu" | "random"}` | "volatile-ttl";
 

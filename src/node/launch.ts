@@ -1,6 +1,6 @@
-import { StartupError } from "../server/listeners.ts";
 import { openMetricsEndpoint } from "../server/metrics-endpoint.ts";
 import type { Server } from "../server/server.ts";
+import { StartupError } from "../server/startup-error.ts";
 import { applyStatements } from "../server/statements.ts";
 import { RTS_VERSION } from "../server/version.ts";
 import { handleSignals, prepareProcess, reportToSupervisor, writePidFile } from "./process-duties.ts";

@@ -1,8 +1,8 @@
 import { InvalidValue } from "../config/directive.ts";
 import { describeError } from "../platform/errors.ts";
 import { writeAll } from "../platform/files.ts";
-import { StartupError } from "../server/listeners.ts";
 import type { Server } from "../server/server.ts";
+import { StartupError } from "../server/startup-error.ts";
 
 /** Descriptors kept for listeners, logs, data files and the runtime. */
 const RESERVED_DESCRIPTORS = 32;

@@ -3,8 +3,8 @@ import type { BlockPool } from "../bytes/block-pool.ts";
 import { CRC64_BYTES, Crc64 } from "../bytes/crc64.ts";
 import type { Keyspace } from "../keyspace/keyspace.ts";
 import type { KeyRecord } from "../keyspace/records.ts";
-import type { Steps } from "../keyspace/values/value-type.ts";
 import type { DataWriter } from "../rdb/writer.ts";
+import type { Steps } from "../structures/steps.ts";
 import { KeyWalker } from "./key-walker.ts";
 import type { Layout } from "./layouts.ts";
 

@@ -10,6 +10,7 @@ import {
   NO_SCRIPT,
   STALE,
 } from "../server/command.ts";
+import { NONDETERMINISTIC } from "../server/tips.ts";
 import type { Aof } from "./aof/aof.ts";
 import type { RdbSaver } from "./rdb-saver.ts";
 import type { Snapshots } from "./snapshots.ts";
@@ -80,7 +81,7 @@ export function savingCommands(snapshots: Snapshots, rdb: RdbSaver, aof: Aof): C
       arity: 1,
       flags: LOADING | STALE | FAST,
       categories: ["admin", "dangerous"],
-      tips: "nondeterministic_output",
+      tips: NONDETERMINISTIC,
       summary: "The Unix time of the latest successful save.",
       run: ({ reply }) => void reply.integer(Math.floor(rdb.lastSaveMs / 1000)),
     },

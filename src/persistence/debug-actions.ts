@@ -1,12 +1,11 @@
 import { describeError } from "../platform/errors.ts";
-import { ReplyError } from "../resp/reply-error.ts";
+import { ReplyError, STILL_LOADING } from "../resp/reply-error.ts";
 import type { Client } from "../server/client.ts";
 import type { Continuation } from "../server/command.ts";
 import type { DebugAction } from "../server/debug.ts";
 import type { Server } from "../server/server.ts";
 import { loadAof } from "./aof/replay.ts";
 import { digestOfAll, digestOfValue } from "./digest.ts";
-import { STILL_LOADING } from "./loading.ts";
 import type { Persistence } from "./persistence.ts";
 
 /** Runs a load inside a command. Other clients get LOADING meanwhile, or run if they may while data loads. */

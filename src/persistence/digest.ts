@@ -4,10 +4,10 @@ import { encodeLatin1 } from "../bytes/latin1.ts";
 import { Type } from "../keyspace/encoding.ts";
 import type { Keyspace } from "../keyspace/keyspace.ts";
 import { type KeyRecord, MISSING, NO_EXPIRY } from "../keyspace/records.ts";
-import { finish } from "../keyspace/values/value-type.ts";
 import { typeOf } from "../rdb/format.ts";
 import type { Span } from "../rdb/span.ts";
 import { ElementVisitor, type KeyEntry } from "../rdb/visitor.ts";
+import { finish } from "../structures/steps.ts";
 import type { StreamId } from "../structures/stream/id.ts";
 import { KeyWalker } from "./key-walker.ts";
 

@@ -8,7 +8,7 @@ import type { ByteSink } from "./snapshot-job.ts";
 const SYNC_INTERVAL_BYTES = 4 * 1024 * 1024;
 
 /** Removes or replaces the file at `path` through `unlink`, and leaves freeing its blocks to another thread. */
-export function freeInBackground(disk: Disk, path: string, unlink: () => void): void {
+function freeInBackground(disk: Disk, path: string, unlink: () => void): void {
   let old: File | undefined;
   try {
     if (disk.status(path)?.kind === "file") old = disk.open(path, "read");

@@ -2,7 +2,6 @@ import { Encoding, Type } from "../keyspace/encoding.ts";
 import type { Keyspace } from "../keyspace/keyspace.ts";
 import { type KeyRecord, NO_EXPIRY } from "../keyspace/records.ts";
 import type { Place, Unordered } from "../keyspace/values/unordered.ts";
-import type { Steps } from "../keyspace/values/value-type.ts";
 import { RdbType } from "../rdb/format.ts";
 import { Packed } from "../rdb/packed.ts";
 import { Span } from "../rdb/span.ts";
@@ -12,6 +11,7 @@ import type { DataWriter } from "../rdb/writer.ts";
 import { Element } from "../structures/element.ts";
 import { NO_DEADLINE } from "../structures/fields.ts";
 import { DOWNWARDS, type Scored } from "../structures/sorted-set/form.ts";
+import type { Steps } from "../structures/steps.ts";
 import type { Stream } from "../structures/stream/stream.ts";
 import { describeStream } from "./stream-states.ts";
 

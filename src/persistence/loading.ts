@@ -1,5 +1,5 @@
 import { Database } from "../keyspace/database.ts";
-import { ReplyError } from "../resp/reply-error.ts";
+import { STILL_LOADING } from "../resp/reply-error.ts";
 import { type Libraries, LibrarySet } from "../scripting/libraries.ts";
 import { type Client, MUST_OBEY } from "../server/client.ts";
 import { type Continuation, LOADING, NO_ASYNC_LOADING } from "../server/command.ts";
@@ -8,8 +8,6 @@ import type { InfoFields } from "../server/info.ts";
 import type { Server } from "../server/server.ts";
 import { readInSlices, runInTurns } from "./file-reading.ts";
 import { type LoadTarget, RdbLoader } from "./rdb-loader.ts";
-
-export const STILL_LOADING = new ReplyError("LOADING Redis is loading the dataset in memory");
 
 export interface LoadOptions extends Pick<LoadTarget, "merges" | "onExpired" | "onAux"> {
   /** `live` empties the databases first. `spare` loads beside them, and takes their place only on success. */

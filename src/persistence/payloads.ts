@@ -1,6 +1,5 @@
 import { ANY_TYPE } from "../keyspace/encoding.ts";
 import { type KeyRecord, MISSING } from "../keyspace/records.ts";
-import { finish } from "../keyspace/values/value-type.ts";
 import { Version } from "../rdb/format.ts";
 import { PayloadWriter } from "../rdb/payload.ts";
 import { Writer } from "../resp/writer.ts";
@@ -8,7 +7,9 @@ import type { Client } from "../server/client.ts";
 import { ASKING, type CommandSpec, DENY_OOM, READONLY, WRITE } from "../server/command.ts";
 import { ACCESS, key, OW, RO, UPDATE } from "../server/key-spec.ts";
 import type { Server } from "../server/server.ts";
+import { NONDETERMINISTIC } from "../server/tips.ts";
 import { NO_DEADLINE } from "../structures/fields.ts";
+import { finish } from "../structures/steps.ts";
 import { KeyWalker } from "./key-walker.ts";
 import type { Layouts } from "./layouts.ts";
 import { Restorer } from "./restore.ts";
@@ -56,7 +57,7 @@ export class Payloads {
         arity: 2,
         flags: READONLY,
         keys: key(1, RO | ACCESS),
-        tips: "nondeterministic_output",
+        tips: NONDETERMINISTIC,
         syntax: "key",
         summary: "A key's value in the form that RESTORE takes.",
         run: ({ db, args, reply }) => {

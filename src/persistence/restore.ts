@@ -2,7 +2,6 @@ import { addInt64, type Int64 } from "../bytes/integers.ts";
 import { ANY_TYPE } from "../keyspace/encoding.ts";
 import { EventClass } from "../keyspace/events.ts";
 import { MISSING, NO_EXPIRY } from "../keyspace/records.ts";
-import { finish, type Steps } from "../keyspace/values/value-type.ts";
 import { BadValue } from "../rdb/fault.ts";
 import { openPayload, readPayloadValue } from "../rdb/payload.ts";
 import { Span } from "../rdb/span.ts";
@@ -12,6 +11,7 @@ import { ReplyError, SYNTAX_ERROR } from "../resp/reply-error.ts";
 import type { Client } from "../server/client.ts";
 import { ClientFlag, MUST_OBEY } from "../server/client.ts";
 import type { Server } from "../server/server.ts";
+import { finish, type Steps } from "../structures/steps.ts";
 import { restoreAccess } from "./rdb-loader.ts";
 import { ValueBuilder } from "./value-builder.ts";
 

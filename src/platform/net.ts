@@ -1,3 +1,5 @@
+export const MAX_PORT = 65_535;
+
 export interface Address {
   /** An IP address, or the path of a Unix socket, whose port is 0. */
   readonly host: string;

@@ -71,7 +71,6 @@ export const Version = {
   Valkey: 80,
 } as const;
 
-export const WRITABLE_VERSIONS: readonly number[] = [9, 10, 11, 12, Version.Valkey];
 export const HEADER_BYTES = 9;
 
 export function isReadableVersion(version: number): boolean {

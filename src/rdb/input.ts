@@ -3,14 +3,14 @@ import { EMPTY_BLOCK, MAX_BLOCK_BYTES } from "../bytes/block-pool.ts";
 import type { Crc64 } from "../bytes/crc64.ts";
 import { getInt64, type Int64, narrow } from "../bytes/integers.ts";
 import { decompressLzf, MAX_LZF_EXPANSION } from "../bytes/lzf.ts";
-import type { Steps } from "../keyspace/values/value-type.ts";
+import type { Steps } from "../structures/steps.ts";
 import { BadValue } from "./fault.ts";
 import { LENGTH_14_BITS, LENGTH_32_BITS, LENGTH_64_BITS, StringForm } from "./format.ts";
 import type { Span } from "./span.ts";
 
 /** Thrown by a read that passes the end of what has arrived. It never leaves this file. */
 const STARVED = Symbol("starved");
-export const MAX_STRING_BYTES = 2 ** 30;
+const MAX_STRING_BYTES = 2 ** 30;
 const PARTS_PER_STEP = 256;
 const KEPT_BUFFER_BYTES = 8 * 1024 * 1024;
 

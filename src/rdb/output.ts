@@ -1,8 +1,8 @@
 import { type Block, copyBytes } from "../bytes/block.ts";
 import { type Int64, parseInt64, setInt64 } from "../bytes/integers.ts";
 import { type LzfCompressor, literalBytes } from "../bytes/lzf.ts";
-import type { Steps } from "../keyspace/values/value-type.ts";
 import type { Writer } from "../resp/writer.ts";
+import type { Steps } from "../structures/steps.ts";
 import { ID_BYTES, type StreamId, writeId } from "../structures/stream/id.ts";
 import { LENGTH_14_BITS, LENGTH_32_BITS, LENGTH_64_BITS, StringForm } from "./format.ts";
 import { Span } from "./span.ts";

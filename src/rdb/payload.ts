@@ -2,9 +2,9 @@ import { Block } from "../bytes/block.ts";
 import { BlockPool } from "../bytes/block-pool.ts";
 import { CRC64_BYTES, Crc64 } from "../bytes/crc64.ts";
 import { LzfCompressor } from "../bytes/lzf.ts";
-import { finish, type Steps } from "../keyspace/values/value-type.ts";
 import { ReplyError } from "../resp/reply-error.ts";
 import { Writer } from "../resp/writer.ts";
+import { finish, type Steps } from "../structures/steps.ts";
 import { BadValue } from "./fault.ts";
 import { isReadableVersion, Opcode, type RdbType, Version } from "./format.ts";
 import { RdbInput } from "./input.ts";
@@ -18,7 +18,7 @@ const VERSION_BYTES = 2;
 export const FOOTER_BYTES = VERSION_BYTES + CRC64_BYTES;
 const CHECKSUM_STEP_BYTES = 256 * 1024;
 
-export const BAD_FOOTER = new ReplyError("ERR DUMP payload version or checksum are wrong");
+const BAD_FOOTER = new ReplyError("ERR DUMP payload version or checksum are wrong");
 
 /** Writes one value without its key, into an empty buffer. */
 export class PayloadWriter extends RdbWriter {

@@ -1,6 +1,6 @@
 import { CRC64_BYTES, Crc64 } from "../bytes/crc64.ts";
 import { NO_EXPIRY } from "../keyspace/records.ts";
-import type { Steps } from "../keyspace/values/value-type.ts";
+import type { Steps } from "../structures/steps.ts";
 import { BadValue, RdbFault } from "./fault.ts";
 import { HEADER_BYTES, Opcode, parseHeader, Version } from "./format.ts";
 import { RdbInput } from "./input.ts";

@@ -1,5 +1,5 @@
 import { type Int64, narrow, parseInt64Text } from "../bytes/integers.ts";
-import type { Steps } from "../keyspace/values/value-type.ts";
+import type { Steps } from "../structures/steps.ts";
 import { compareIds, formatId, ID_BYTES, MIN_ID, readId, type StreamId } from "../structures/stream/id.ts";
 import { countAddedThrough } from "../structures/stream/progress.ts";
 import type { StreamHistory } from "../structures/stream/stream.ts";

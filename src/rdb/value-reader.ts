@@ -1,6 +1,6 @@
 import { parseDoubleLoosely } from "../bytes/doubles.ts";
 import { NO_EXPIRY } from "../keyspace/records.ts";
-import type { Steps } from "../keyspace/values/value-type.ts";
+import type { Steps } from "../structures/steps.ts";
 import { BadValue } from "./fault.ts";
 import { MAX_FIELD_EXPIRY_MS, NodeKind, RdbType, typeOf, Version } from "./format.ts";
 import type { RdbInput } from "./input.ts";

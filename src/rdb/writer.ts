@@ -1,7 +1,7 @@
 import type { LzfCompressor } from "../bytes/lzf.ts";
 import { NO_EXPIRY } from "../keyspace/records.ts";
-import type { Steps } from "../keyspace/values/value-type.ts";
 import type { Writer } from "../resp/writer.ts";
+import type { Steps } from "../structures/steps.ts";
 import { ID_BYTES, type StreamId } from "../structures/stream/id.ts";
 import { ACTIVE_TIMES_FIELD, hasFieldExpiry, headerOf, NodeKind, Opcode, RdbType, Version } from "./format.ts";
 import { RdbOutput } from "./output.ts";
@@ -71,8 +71,8 @@ function isSingle(rdbType: RdbType): boolean {
 }
 
 /**
- * Writes an RDB of one of WRITABLE_VERSIONS. Each key must be one that `typeInVersion` allows. After `end` the caller
- * appends the checksum of all that it has drained.
+ * Writes an RDB of version 9 to 12, or Valkey's. Each key must be one that `typeInVersion` allows. After `end` the
+ * caller appends the checksum of all that it has drained.
  */
 export class RdbWriter implements DataWriter {
   readonly buffer: Writer;

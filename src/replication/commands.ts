@@ -1,4 +1,4 @@
-import { formatAddress } from "../platform/net.ts";
+import { formatAddress, MAX_PORT } from "../platform/net.ts";
 import { ReplyError } from "../resp/reply-error.ts";
 import { type Client, ClientFlag } from "../server/client.ts";
 import {
@@ -29,7 +29,7 @@ function changeMaster(replication: Replication, client: Client): void {
     return;
   }
   if (client.has(ClientFlag.Replica)) throw new ReplyError("ERR Command is not valid when client is a replica.");
-  const master = { host: args.text(1), port: args.integerBetween(2, 0, 65535, "ERR Invalid master port") };
+  const master = { host: args.text(1), port: args.integerBetween(2, 0, MAX_PORT, "ERR Invalid master port") };
   if (replication.isFollowing(master)) {
     reply.status("OK Already connected to specified master");
     return;

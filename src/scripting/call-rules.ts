@@ -1,9 +1,10 @@
+import { NO_SLOT } from "../bytes/key-slot.ts";
 import { ReplyError } from "../resp/reply-error.ts";
 import { type Client, MUST_OBEY } from "../server/client.ts";
 import { MAY_REPLICATE, NO_SCRIPT, WRITE } from "../server/command.ts";
 import { Stage } from "../server/guards.ts";
 import { ScriptFlag } from "./flags.ts";
-import { NO_SLOT, type Run } from "./run.ts";
+import type { Run } from "./run.ts";
 
 const WRITE_STAGES = [Stage.ReadOnlyReplica, Stage.Disk, Stage.MinReplicas];
 

@@ -6,8 +6,8 @@ import type { Writer } from "../resp/writer.ts";
 import { type Client, MUST_OBEY } from "../server/client.ts";
 import { ALLOW_BUSY, type CommandSpec, type Continuation, DENY_OOM, NO_SCRIPT, WRITE } from "../server/command.ts";
 import { helpCommand } from "../server/command-table.ts";
-import { REPORT_OF_EACH_SHARD } from "../server/commands/tips.ts";
 import { subcommandSyntaxError } from "../server/refusals.ts";
+import { ON_ALL_SHARDS, REPORT_OF_EACH_SHARD, UNORDERED } from "../server/tips.ts";
 import { callCommands, hasFlushMode, killCommand } from "./declarations.ts";
 import { flagNames } from "./flags.ts";
 import { type Libraries, LibrarySet } from "./libraries.ts";
@@ -16,7 +16,6 @@ import { argumentsOf, busyError, checkKeyCount, keysOf, type Runner } from "./ru
 
 const ENGINE = "LUA";
 const LOAD_TIMEOUT_MS = 500;
-const ON_ALL_SHARDS = "request_policy:all_shards response_policy:all_succeeded";
 
 function timeoutFor(client: Client): number | undefined {
   return client.has(MUST_OBEY) ? undefined : LOAD_TIMEOUT_MS;
@@ -96,7 +95,7 @@ export class Functions {
         name: "function|list",
         arity: -2,
         flags: NO_SCRIPT,
-        tips: "nondeterministic_output_order",
+        tips: UNORDERED,
         syntax: "[LIBRARYNAME pattern] [WITHCODE]",
         summary: "Describes the libraries and their functions.",
         run: (client) => this.#list(client),

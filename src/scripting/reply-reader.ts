@@ -1,5 +1,6 @@
 import type { Block } from "../bytes/block.ts";
 import { EMPTY_BLOCK } from "../bytes/block-pool.ts";
+import { ALWAYS_SAFE_DIGITS } from "../bytes/integers.ts";
 import type { Writer } from "../resp/writer.ts";
 import { countedErrorTable } from "./error-tables.ts";
 import { parseNumber } from "./lua/numbers.ts";
@@ -9,7 +10,6 @@ import type { Value } from "./lua/values.ts";
 const CR = 0x0d;
 const MINUS = 0x2d;
 const ZERO = 0x30;
-const MAX_EXACT_DIGITS = 15;
 
 /** Turns the reply of a command that a script ran into a Lua value. The server wrote it, so it is whole and valid. */
 export class ReplyReader {
@@ -68,7 +68,7 @@ export class ReplyReader {
     let end = isNegative ? start + 1 : start;
     let size = 0;
     for (; bytes[end] !== CR; end++) size = size * 10 + bytes[end] - ZERO;
-    if (end - start > MAX_EXACT_DIGITS) return Number(this.#line());
+    if (end - start > ALWAYS_SAFE_DIGITS) return Number(this.#line());
     this.#at = end + 2;
     return isNegative ? -size : size;
   }

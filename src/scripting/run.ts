@@ -1,8 +1,7 @@
+import { NO_SLOT } from "../bytes/key-slot.ts";
 import type { Client } from "../server/client.ts";
 import { READONLY } from "../server/command.ts";
 import { ScriptFlag } from "./flags.ts";
-
-export const NO_SLOT = -1;
 
 /** What the server needs to know of a script or a function to run it. */
 export interface Runnable {

@@ -1,5 +1,5 @@
 import type { Args } from "../resp/args.ts";
-import { ReplyError } from "../resp/reply-error.ts";
+import { ReplyError, TOO_MANY_KEYS } from "../resp/reply-error.ts";
 import { type Client, ClientFlag, MUST_OBEY } from "../server/client.ts";
 import { ALLOW_BUSY, type Continuation, READONLY } from "../server/command.ts";
 import { POSTPONE } from "../server/guards.ts";
@@ -28,7 +28,7 @@ export function busyError(kind: Runnable["kind"]): ReplyError {
 
 export function checkKeyCount(args: Args, message?: string): number {
   const count = args.integer(2, message);
-  if (count > args.count - FIRST_KEY) throw new ReplyError("ERR Number of keys can't be greater than number of args");
+  if (count > args.count - FIRST_KEY) throw TOO_MANY_KEYS;
   if (count < 0) throw new ReplyError("ERR Number of keys can't be negative");
   return count;
 }

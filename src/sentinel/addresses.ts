@@ -1,4 +1,5 @@
 import { lowerAscii } from "../bytes/latin1.ts";
+import { MAX_PORT } from "../platform/net.ts";
 import type { Platform } from "../platform/platform.ts";
 
 /** `host` is as it was given, a name or an IP address. `ip` is empty while the name is unresolved. */
@@ -11,13 +12,13 @@ export interface InstanceAddress {
 const FRESH_MS = 10_000;
 const MAX_CACHED_NAMES = 1024;
 
-export function isIpAddress(host: string): boolean {
+function isIpAddress(host: string): boolean {
   const isIpv4 = /^(\d{1,3}\.){3}\d{1,3}$/.test(host) && host.split(".").every((part) => Number(part) < 256);
   return isIpv4 || (/^[\da-f.:]+$/i.test(host) && URL.canParse(`http://[${host}]`));
 }
 
 export function parsePort(text: string | undefined): number | undefined {
-  return text !== undefined && /^\d{1,5}$/.test(text) && Number(text) <= 65535 ? Number(text) : undefined;
+  return text !== undefined && /^\d{1,5}$/.test(text) && Number(text) <= MAX_PORT ? Number(text) : undefined;
 }
 
 export function sameAddress(a: InstanceAddress, b: InstanceAddress): boolean {

@@ -1,5 +1,6 @@
+import { INT32_MAX } from "../bytes/integers.ts";
 import { fromByteString } from "../bytes/latin1.ts";
-import { type Directive, flag, INT32_MAX, InvalidValue, integer, port, text } from "../config/directive.ts";
+import { type Directive, flag, InvalidValue, integer, port, text } from "../config/directive.ts";
 import type { Disk } from "../platform/disk.ts";
 import type { MasterOptions } from "./instances.ts";
 import type { Periods } from "./periods.ts";

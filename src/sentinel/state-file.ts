@@ -1,7 +1,7 @@
 import { lowerAscii } from "../bytes/latin1.ts";
 import type { ConfigLine } from "../config/config.ts";
 import { InvalidValue } from "../config/directive.ts";
-import { StartupError } from "../server/listeners.ts";
+import { StartupError } from "../server/startup-error.ts";
 import { type InstanceAddress, parsePort, sameAddress } from "./addresses.ts";
 import type { Master } from "./instances.ts";
 import { isRunId, parseEpoch } from "./messages.ts";

@@ -1,4 +1,5 @@
 import type { Database } from "../keyspace/database.ts";
+import { addTo, removeFrom } from "./set-maps.ts";
 
 /** Who has an interest in which key of which database, in order of arrival. Keys are byte strings. */
 export class KeyWaiters<Waiter> {
@@ -22,14 +23,14 @@ export class KeyWaiters<Waiter> {
 
   add(db: Database, key: string, waiter: Waiter): void {
     const byKey = this.#byDatabase.get(db) ?? new Map<string, Set<Waiter>>();
-    this.#byDatabase.set(db, byKey.set(key, (byKey.get(key) ?? new Set<Waiter>()).add(waiter)));
+    this.#byDatabase.set(db, byKey);
+    addTo(byKey, key, waiter);
   }
 
   remove(db: Database, key: string, waiter: Waiter): void {
     const byKey = this.#byDatabase.get(db);
-    const waiters = byKey?.get(key);
-    if (!byKey || !waiters?.delete(waiter) || waiters.size > 0) return;
-    byKey.delete(key);
+    if (!byKey) return;
+    removeFrom(byKey, key, waiter);
     if (byKey.size === 0) this.#byDatabase.delete(db);
   }
 }

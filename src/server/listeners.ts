@@ -3,10 +3,8 @@ import type { DirectiveName } from "../config/directives.ts";
 import { describeError, errorCode } from "../platform/errors.ts";
 import type { Connection, Listener, TlsOptions } from "../platform/net.ts";
 import type { Server } from "./server.ts";
+import { StartupError } from "./startup-error.ts";
 import { TLS_DIRECTIVES } from "./tls-files.ts";
-
-/** The node cannot start. The message is for the user. */
-export class StartupError extends Error {}
 
 const WILDCARDS: Readonly<Record<string, string>> = { "*": "0.0.0.0", "::*": "::" };
 const UNAVAILABLE = ["EADDRNOTAVAIL", "EAFNOSUPPORT", "EPROTONOSUPPORT", "ENOPROTOOPT"];

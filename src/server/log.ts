@@ -1,3 +1,4 @@
+import { hexEscape } from "../bytes/words.ts";
 import type { Settings } from "../config/directives.ts";
 import { writeAll } from "../platform/files.ts";
 import type { Platform } from "../platform/platform.ts";
@@ -23,7 +24,7 @@ function timestamp(nowMs: number): string {
 }
 
 function escapeControls(message: string): string {
-  return message.replace(/\p{Cc}/gu, (control) => `\\x${control.charCodeAt(0).toString(16).padStart(2, "0")}`);
+  return message.replace(/\p{Cc}/gu, hexEscape);
 }
 
 /** Redis's log format, or JSON lines. Control characters are escaped, so a client's text cannot forge a line. */
@@ -36,10 +37,6 @@ export class Log {
   constructor(platform: Platform, settings: Settings) {
     this.#platform = platform;
     this.#settings = settings;
-  }
-
-  debug(message: string): void {
-    this.write("debug", message);
   }
 
   verbose(message: string): void {

@@ -3,9 +3,9 @@ import { describeError } from "../platform/errors.ts";
 import type { Connection, Listener } from "../platform/net.ts";
 import { SendQueue } from "../platform/send-queue.ts";
 import type { InfoFields } from "./info.ts";
-import { StartupError } from "./listeners.ts";
 import { renderMetrics } from "./metrics.ts";
 import type { Server } from "./server.ts";
+import { StartupError } from "./startup-error.ts";
 
 const MAX_REQUEST_BYTES = 16 * 1024;
 const MAX_CONNECTIONS = 32;

@@ -9,6 +9,7 @@ import { type Handle, NULL, offsetOf, wordOf } from "./handle.ts";
 import type { HashIndex } from "./hash-index.ts";
 import { NOT_FOUND } from "./listpack-format.ts";
 import { type Member, MemberTables } from "./member-table.ts";
+import type { Steps } from "./steps.ts";
 
 /*
  * A hash as a table of members, with a heap of those that have a deadline.
@@ -144,7 +145,7 @@ export class FieldTables implements Fields {
     return copy;
   }
 
-  free(root: Handle): Generator<void, void> | undefined {
+  free(root: Handle): Steps | undefined {
     const table = this.#table(root);
     if (this.#heap(root) !== NULL) this.#arena.free(this.#heap(root));
     this.#arena.free(root);

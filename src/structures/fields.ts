@@ -1,6 +1,7 @@
 import type { Random } from "../platform/random.ts";
 import type { Element } from "./element.ts";
 import type { Handle } from "./handle.ts";
+import type { Steps } from "./steps.ts";
 
 /** In place of a field's deadline, which is in Unix milliseconds. */
 export const NO_DEADLINE = 0;
@@ -30,5 +31,5 @@ export interface Fields {
   randomPlace(root: Handle, random: Random): number;
   memoryBytes(root: Handle, samples: number): number;
   copy(root: Handle): Handle;
-  free(root: Handle): Generator<void, void> | undefined;
+  free(root: Handle): Steps | undefined;
 }

@@ -1,6 +1,7 @@
 import type { Random } from "../platform/random.ts";
 import { type Arena, capacityFor } from "./arena.ts";
 import { type Handle, NULL, wordOf } from "./handle.ts";
+import type { Steps } from "./steps.ts";
 
 /*
  * Extendible hashing over ordered segments.
@@ -262,7 +263,7 @@ export class HashIndex {
   }
 
   /** Like `destroy`, a segment at each step, passing every value, which must be a handle, to `dispose` first. */
-  *destroyInSteps(table: Handle, dispose?: (value: Handle) => void): Generator<void, void> {
+  *destroyInSteps(table: Handle, dispose?: (value: Handle) => void): Steps {
     for (let cursor = 0; cursor < END_OF_TABLE; ) {
       const entry = this.#entry(table, cursor | 0);
       const segment = this.#word(entry, 0);

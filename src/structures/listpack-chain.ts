@@ -3,6 +3,7 @@ import type { Element } from "./element.ts";
 import { type Handle, NULL, wordOf } from "./handle.ts";
 import { FIRST_ENTRY, type Listpacks } from "./listpack.ts";
 import { EMPTY_LISTPACK_BYTES, entryBytes } from "./listpack-format.ts";
+import type { Steps } from "./steps.ts";
 
 /*
  * A long list: listpacks, its nodes, named in order by a directory that has room at both ends.
@@ -228,14 +229,14 @@ export class ListpackChains {
   }
 
   /** Frees a short chain at once, or returns the steps that free a long one. */
-  free(chain: Handle): Generator<void, void> | undefined {
+  free(chain: Handle): Steps | undefined {
     if (this.nodeCount(chain) > FREE_STEP_NODES) return this.#freeInSteps(chain);
     this.#freeNodes(chain, 0, this.nodeCount(chain));
     this.#freeHeader(chain);
     return undefined;
   }
 
-  *#freeInSteps(chain: Handle): Generator<void, void> {
+  *#freeInSteps(chain: Handle): Steps {
     for (let node = 0; node < this.nodeCount(chain); node += FREE_STEP_NODES) {
       this.#freeNodes(chain, node, Math.min(node + FREE_STEP_NODES, this.nodeCount(chain)));
       yield;

@@ -4,6 +4,7 @@ import type { Element } from "./element.ts";
 import { type Handle, NULL } from "./handle.ts";
 import { END_OF_TABLE, type HashIndex, type Slot } from "./hash-index.ts";
 import { NamedCells } from "./named-cells.ts";
+import type { Steps } from "./steps.ts";
 
 /** A named cell. What follows the name, its trailer, belongs to the table's user. */
 export type Member = Handle;
@@ -95,7 +96,7 @@ export class MemberTables extends NamedCells {
   }
 
   /** Frees a small table at once, or returns the steps that free a large one. */
-  free(table: Handle): Generator<void, void> | undefined {
+  free(table: Handle): Steps | undefined {
     const dispose = (member: Member): void => this.#arena.free(member);
     if (this.#index.size(table) > FREE_AT_ONCE_MEMBERS) return this.#index.destroyInSteps(table, dispose);
     this.#index.visitAll(table, dispose);

@@ -3,7 +3,7 @@ import { waitFor } from "../support/wait.ts";
 import { ErrorReply } from "../support/wire.ts";
 
 export const FAR_FUTURE_MS = 4_102_444_800_000;
-export const LIBRARY = "#!lua name=sample\nredis.register_function('answer', function() return 42 end)";
+const LIBRARY = "#!lua name=sample\nredis.register_function('answer', function() return 42 end)";
 
 const range = (count, make) => Array.from({ length: count }, (_, n) => make(n)).flat();
 

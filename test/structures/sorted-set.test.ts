@@ -1,11 +1,11 @@
 import { expect, test } from "bun:test";
 import { Hasher } from "../../src/bytes/siphash.ts";
-import { finish } from "../../src/keyspace/values/value-type.ts";
 import { Element } from "../../src/structures/element.ts";
 import { HashIndex } from "../../src/structures/hash-index.ts";
 import { DOWNWARDS, NO_RANK, UPWARDS } from "../../src/structures/sorted-set/form.ts";
 import { PackedSortedSets } from "../../src/structures/sorted-set/packed.ts";
 import { TreeSortedSets } from "../../src/structures/sorted-set/tree.ts";
+import { finish } from "../../src/structures/steps.ts";
 import { newArena } from "../support/arena.ts";
 import { seededRandom } from "../support/random.ts";
 

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
-import { finish } from "../../src/keyspace/values/value-type.ts";
 import { Args } from "../../src/resp/args.ts";
 import { Element } from "../../src/structures/element.ts";
+import { finish } from "../../src/structures/steps.ts";
 import { addDelta, compareIds, idAfter, MAX_ID, MIN_ID } from "../../src/structures/stream/id.ts";
 import { StreamStore } from "../../src/structures/stream/stream.ts";
 import { newArena } from "../support/arena.ts";

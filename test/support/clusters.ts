@@ -1,8 +1,7 @@
+import { SLOT_COUNT } from "../../src/bytes/key-slot.ts";
 import { startServer } from "./servers.ts";
 import { waitFor } from "./wait.ts";
 import { ErrorReply } from "./wire.ts";
-
-export const SLOT_COUNT = 16384;
 
 /** Long, so that a busy machine causes no failovers. `detectingFailures` shortens it. */
 const PATIENT_TIMEOUT_MS = 20_000;

@@ -45,7 +45,7 @@ const READERS = {
 };
 
 /** The data as clients see it, so that servers of different kinds can be compared. */
-export async function contents(server) {
+async function contents(server) {
   using wire = await server.connect();
   const found = { functions: await wire.call("FUNCTION", "LIST", "WITHCODE") };
   for (const db of [0, 1, 2]) {

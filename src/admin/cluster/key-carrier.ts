@@ -1,10 +1,10 @@
 import { fromByteString } from "../../bytes/latin1.ts";
 import { quoteWord } from "../../bytes/words.ts";
+import { FOOTER_BYTES } from "../../rdb/payload.ts";
 import { itemsOf, type Reply } from "../../resp/reply.ts";
 import { ReplyError } from "../../resp/reply-error.ts";
 import { AdminError } from "../errors.ts";
 import { Link, loginWords } from "../link.ts";
-import { FOOTER_BYTES } from "./payloads.ts";
 import { allFinished, type ClusterSession } from "./session.ts";
 import type { Member } from "./survey.ts";
 

@@ -1,9 +1,9 @@
 import { join } from "node:path";
 import { decodeLatin1 } from "../../bytes/latin1.ts";
-import { BUS_PORT_OFFSET, MAX_PORT } from "../../cluster/endpoint.ts";
+import { BUS_PORT_OFFSET } from "../../cluster/endpoint.ts";
 import { describeError } from "../../platform/errors.ts";
 import { readFile } from "../../platform/files.ts";
-import type { Address } from "../../platform/net.ts";
+import { type Address, MAX_PORT } from "../../platform/net.ts";
 import type { Child } from "../../platform/process.ts";
 import { DEFAULT_HOST } from "../endpoint.ts";
 import { AdminError, UsageError } from "../errors.ts";

@@ -1,6 +1,7 @@
 import { encodeLatin1 } from "../../bytes/latin1.ts";
 import { quoteWord } from "../../bytes/words.ts";
 import { isReadableVersion, Version } from "../../rdb/format.ts";
+import { FOOTER_BYTES } from "../../rdb/payload.ts";
 import { itemsOf, type Reply } from "../../resp/reply.ts";
 import { AdminError } from "../errors.ts";
 import type { Link } from "../link.ts";
@@ -8,8 +9,6 @@ import { countKeys } from "./key-counts.ts";
 import type { Move } from "./moves.ts";
 import type { ClusterSession } from "./session.ts";
 
-/** A DUMP payload ends with a 16-bit RDB version and a 64-bit checksum. */
-export const FOOTER_BYTES = 10;
 /** The last version that Redis and Valkey share. */
 const LAST_SHARED_VERSION = 11;
 const DUMPS_AT_ONCE = 32;

@@ -27,7 +27,6 @@ export interface View {
   readonly myself: NodeEntry;
   /** By id, with `myself`, and without nodes that are still shaking hands. */
   readonly nodes: ReadonlyMap<string, NodeEntry>;
-  readonly handshakeCount: number;
   /** The id of each slot's owner. */
   readonly owners: readonly (string | undefined)[];
 }
@@ -65,16 +64,14 @@ function parseEntry(line: string): NodeEntry | undefined {
 export function parseView(text: string): View | undefined {
   const nodes = new Map<string, NodeEntry>();
   const owners = new Array<string | undefined>(SLOT_COUNT).fill(undefined);
-  let handshakeCount = 0;
   for (const line of text.trim().split("\n")) {
     const entry = parseEntry(line);
     if (!entry) return undefined;
-    if (entry.flags.includes("handshake")) handshakeCount++;
-    else nodes.set(entry.id, entry);
+    if (!entry.flags.includes("handshake")) nodes.set(entry.id, entry);
     for (const slot of entry.slots) owners[slot] = entry.id;
   }
   const myself = [...nodes.values()].find(({ flags }) => flags.includes("myself"));
-  return myself && { myself, nodes, handshakeCount, owners };
+  return myself && { myself, nodes, owners };
 }
 
 export async function fetchView(link: Link): Promise<View> {

@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { formatDouble } from "../../bytes/doubles.ts";
 import { encodeLatin1 } from "../../bytes/latin1.ts";
+import { hexEscape } from "../../bytes/words.ts";
 import { NO_EXPIRY } from "../../keyspace/records.ts";
 import type { Span } from "../../rdb/span.ts";
 import { ElementVisitor, type KeyEntry } from "../../rdb/visitor.ts";
@@ -14,9 +15,7 @@ const HEADER = "db,key,type,expires_at_ms,id,field,value,field_expires_at_ms\n";
 function cell(bytes: string): string {
   if (/^(\w[\w:./ -]*|-\d+(\.\d+)?)$/.test(bytes)) return bytes;
   const unprintable = isUtf8(encodeLatin1(bytes)) ? /[^\t\n\r -~\x80-\xff]|\\/g : /[^\t\n\r -~]|\\/g;
-  const escaped = bytes.replace(unprintable, (byte) =>
-    byte === "\\" ? "\\\\" : `\\x${byte.charCodeAt(0).toString(16).padStart(2, "0")}`,
-  );
+  const escaped = bytes.replace(unprintable, (byte) => (byte === "\\" ? "\\\\" : hexEscape(byte)));
   const inert = /^(\s*[=+\-@]|['\t\r])/.test(escaped) ? `'${escaped}` : escaped;
   return /[",\r\n]/.test(inert) ? `"${inert.replaceAll('"', '""')}"` : inert;
 }

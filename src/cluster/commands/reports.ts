@@ -2,12 +2,13 @@ import { ReplyError } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { ADMIN, STALE } from "../../server/command.ts";
 import { formatFields, type InfoFields } from "../../server/info.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import type { Link } from "../bus/link.ts";
 import type { Cluster } from "../cluster.ts";
 import type { Member } from "../member.ts";
 import { addressForClient, nodeLine } from "../node-lines.ts";
 import { usesTls } from "../redirection.ts";
-import { memberArgument, NONDETERMINISTIC, type Subcommand } from "./subcommand.ts";
+import { memberArgument, type Subcommand } from "./subcommand.ts";
 
 function messageCounts(direction: "sent" | "received", counts: Record<string, number>): InfoFields {
   const used = Object.entries(counts).filter(([, count]) => count > 0);

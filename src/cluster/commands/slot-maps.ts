@@ -1,11 +1,12 @@
 import type { Value } from "../../resp/writer.ts";
 import type { Client } from "../../server/client.ts";
 import { LOADING, STALE } from "../../server/command.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import type { Cluster } from "../cluster.ts";
 import { clientPort } from "../endpoint.ts";
 import type { Member } from "../member.ts";
 import { preferredHost, usesTls } from "../redirection.ts";
-import { NONDETERMINISTIC, type Subcommand } from "./subcommand.ts";
+import type { Subcommand } from "./subcommand.ts";
 
 function offsetOf({ topology, duties }: Cluster, member: Member): number {
   return member === topology.myself ? duties.replicationOffset : member.replicationOffset;

@@ -3,10 +3,11 @@ import type { Args } from "../../resp/args.ts";
 import { ReplyError, wrongArity } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { STALE } from "../../server/command.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import type { Cluster } from "../cluster.ts";
 import type { Member } from "../member.ts";
 import { countKeysInSlot, keysInSlot } from "../slot-keys.ts";
-import { CHANGES_CLUSTER, memberArgument, NONDETERMINISTIC, type Subcommand, slotArgument } from "./subcommand.ts";
+import { CHANGES_CLUSTER, memberArgument, type Subcommand, slotArgument } from "./subcommand.ts";
 
 /** The arguments as ranges of slots, which take one argument each or two. */
 function parseRanges({ args, command }: Client, width: 1 | 2): [first: number, last: number][] {

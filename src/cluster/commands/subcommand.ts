@@ -12,7 +12,6 @@ export interface Subcommand extends Omit<CommandSpec, "run"> {
 }
 
 export const CHANGES_CLUSTER = ADMIN | STALE | NO_ASYNC_LOADING;
-export const NONDETERMINISTIC = "nondeterministic_output";
 
 export function slotArgument(args: Args, index: number): number {
   return args.integerBetween(index, 0, SLOT_COUNT - 1, "ERR Invalid or out of range slot");

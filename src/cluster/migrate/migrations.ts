@@ -1,5 +1,6 @@
 import { ANY_TYPE } from "../../keyspace/encoding.ts";
 import { MISSING } from "../../keyspace/records.ts";
+import { MAX_PORT } from "../../platform/net.ts";
 import { ReplyError } from "../../resp/reply-error.ts";
 import type { Wait } from "../../server/blocking.ts";
 import { type Client, ClientFlag } from "../../server/client.ts";
@@ -7,7 +8,7 @@ import { type Continuation, command, WRITE } from "../../server/command.ts";
 import { INCOMPLETE, key, keysAfter } from "../../server/key-spec.ts";
 import { replyWithFailure } from "../../server/refusals.ts";
 import type { Server } from "../../server/server.ts";
-import { MAX_PORT } from "../endpoint.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { KeysInFlight, type TravellingKey } from "./keys-in-flight.ts";
 import { KEY_FLAGS, KEY_INDEX, type MigrateRequest, parseMigrate, visitMigratedKeys } from "./request.ts";
 import { Targets } from "./targets.ts";
@@ -42,7 +43,7 @@ export class Migrations {
         keys: [key(KEY_INDEX, KEY_FLAGS), keysAfter("KEYS", -2, KEY_FLAGS | INCOMPLETE, -1)],
         findKeys: visitMigratedKeys,
         categories: ["keyspace", "dangerous"],
-        tips: "nondeterministic_output",
+        tips: NONDETERMINISTIC,
         syntax:
           'host port key|"" destination-db timeout [COPY] [REPLACE] [AUTH password|AUTH2 username password] ' +
           "[KEYS key [key ...]]",

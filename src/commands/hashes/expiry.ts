@@ -2,6 +2,7 @@ import { Type } from "../../keyspace/encoding.ts";
 import type { Client } from "../../server/client.ts";
 import { type CommandSpec, command, FAST, READONLY, WRITE } from "../../server/command.ts";
 import { ACCESS, key, RO, RW, UPDATE } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { NO_DEADLINE } from "../../structures/fields.ts";
 import { NOT_FOUND } from "../../structures/listpack-format.ts";
 import { EX, EXAT, type ExpiryUnit, PX, PXAT } from "../expiry-argument.ts";
@@ -93,7 +94,7 @@ function commandsInUnit(setter: string, getter: string, unit: ExpiryUnit): Comma
       arity: -5,
       flags: READONLY | FAST,
       keys: key(1, RO | ACCESS),
-      tips: unit.isRelative ? "nondeterministic_output" : undefined,
+      tips: unit.isRelative ? NONDETERMINISTIC : undefined,
       syntax: `key ${FIELDS_SYNTAX}`,
       summary: `When hash fields expire, ${described}.`,
       run: (client) => reportDeadlines(client, unit),

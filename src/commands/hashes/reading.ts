@@ -4,6 +4,7 @@ import type { Place } from "../../keyspace/values/unordered.ts";
 import type { Client } from "../../server/client.ts";
 import { type CommandSpec, command, FAST, READONLY } from "../../server/command.ts";
 import { ACCESS, key, RO } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC, UNORDERED } from "../../server/tips.ts";
 import { NOT_FOUND } from "../../structures/listpack-format.ts";
 import { allPlaces, parseSampleCount, replyWithSampleHeader, sample, sampleAmong } from "../sampling.ts";
 import { nameMatches, parseCursor, parseScanOptions, replyWithScan } from "../scan-options.ts";
@@ -76,7 +77,7 @@ function listingCommand(name: string, parts: Parts, summary: string): CommandSpe
     arity: 2,
     flags: READONLY,
     keys: key(1, RO | ACCESS),
-    tips: "nondeterministic_output_order",
+    tips: UNORDERED,
     syntax: "key",
     summary,
     run: (client) => listFields(client, parts),
@@ -149,7 +150,7 @@ export const hashReadingCommands = [
     arity: -2,
     flags: READONLY,
     keys: key(1, RO | ACCESS),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "key [count [WITHVALUES]]",
     summary: "Random fields of a hash. A negative count allows repeats.",
     run: randomField,
@@ -159,7 +160,7 @@ export const hashReadingCommands = [
     arity: -3,
     flags: READONLY,
     keys: key(1, RO | ACCESS),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "key cursor [MATCH pattern] [COUNT count] [NOVALUES]",
     summary: "Walks the fields of a hash, a few at each call.",
     run: scan,

@@ -3,7 +3,7 @@ import { addLongDoubles, formatLongDouble, isFiniteLongDouble, parseLongDouble }
 import { Type } from "../../keyspace/encoding.ts";
 import { EventClass } from "../../keyspace/events.ts";
 import { type KeyRecord, MISSING } from "../../keyspace/records.ts";
-import { NOT_A_FLOAT, ReplyError, wrongArity } from "../../resp/reply-error.ts";
+import { NOT_A_FLOAT, ReplyError, SUM_NOT_FINITE, SUM_OVERFLOWS, wrongArity } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { command, DENY_OOM, FAST, WRITE } from "../../server/command.ts";
 import { ACCESS, DELETE, INSERT, key, RW, UPDATE } from "../../server/key-spec.ts";
@@ -60,7 +60,7 @@ function incrementBy({ client, db, args, reply }: Client): void {
   const current = place === NOT_FOUND ? 0 : hashes.readValue(hash, place, hashes.value).integer;
   if (current === undefined) throw new ReplyError("ERR hash value is not an integer");
   const sum = addInt64(current, amount);
-  if (sum === undefined) throw new ReplyError("ERR increment or decrement would overflow");
+  if (sum === undefined) throw SUM_OVERFLOWS;
   update(client, hash, hashes.value.setInteger(sum), "hincrby");
   reply.integer(sum);
 }
@@ -75,7 +75,7 @@ function incrementByFloat({ client, db, args, reply }: Client): void {
   const current = place === NOT_FOUND ? 0 : parseLongDouble(hashes.readValue(hash, place, hashes.value).text());
   if (current === undefined) throw new ReplyError("ERR hash value is not a float");
   const sum = addLongDoubles(current, amount);
-  if (!isFiniteLongDouble(sum)) throw new ReplyError("ERR increment would produce NaN or Infinity");
+  if (!isFiniteLongDouble(sum)) throw SUM_NOT_FINITE;
   const text = formatLongDouble(sum);
   const hasDeadline = place !== NOT_FOUND && hashes.deadline(hash, place) !== NO_DEADLINE;
   update(client, hash, hashes.value.setText(text), "hincrbyfloat");

@@ -2,6 +2,7 @@ import type { Database } from "../../keyspace/database.ts";
 import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import { type Client, ClientFlag, MUST_OBEY } from "../../server/client.ts";
 import { command, FAST, LOADING, READONLY, STALE, WRITE } from "../../server/command.ts";
+import { ON_ALL_SHARDS } from "../../server/tips.ts";
 
 const INT32_RANGE = [-(2 ** 31), 2 ** 31 - 1] as const;
 
@@ -46,7 +47,7 @@ const FLUSHING = {
   arity: -1,
   flags: WRITE,
   categories: ["keyspace", "dangerous"],
-  tips: "request_policy:all_shards response_policy:all_succeeded",
+  tips: ON_ALL_SHARDS,
   syntax: "[ASYNC|SYNC]",
 };
 

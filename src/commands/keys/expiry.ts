@@ -7,6 +7,7 @@ import { ReplyError } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { type CommandSpec, command, FAST, READONLY, WRITE } from "../../server/command.ts";
 import { ACCESS, key, RO, RW, UPDATE } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { EX, EXAT, type ExpiryUnit, PX, PXAT, parseExpiryMs } from "../expiry-argument.ts";
 import { deleteAsDue } from "./deletion.ts";
 
@@ -82,7 +83,7 @@ function timeLeftCommand(name: string, { unitMs, isRelative }: ExpiryUnit, summa
     arity: 2,
     flags: READONLY | FAST,
     keys: key(1, RO | ACCESS),
-    tips: isRelative ? "nondeterministic_output" : undefined,
+    tips: isRelative ? NONDETERMINISTIC : undefined,
     syntax: "key",
     summary,
     run({ db, args, reply }) {

@@ -6,6 +6,7 @@ import type { Value } from "../../resp/writer.ts";
 import { type CommandSpec, command, FAST, READONLY } from "../../server/command.ts";
 import { helpCommand } from "../../server/command-table.ts";
 import { key, keyRange, RO } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 
 const SWITCHING_NOTE = "After a change of policy, the figures take some time to adjust.";
 
@@ -41,7 +42,7 @@ function objectCommand(
     arity: 3,
     flags: READONLY,
     keys: key(2, RO),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "key",
     summary,
     run({ db, args, reply }) {

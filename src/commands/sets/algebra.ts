@@ -2,10 +2,11 @@ import { Type } from "../../keyspace/encoding.ts";
 import { EventClass } from "../../keyspace/events.ts";
 import { type KeyRecord, MISSING } from "../../keyspace/records.ts";
 import type { Sets } from "../../keyspace/values/sets.ts";
-import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
+import { SYNTAX_ERROR, TOO_MANY_KEYS } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { type CommandSpec, command, DENY_OOM, READONLY, WRITE } from "../../server/command.ts";
 import { ACCESS, countedKeys, key, keyRange, OW, RO, UPDATE } from "../../server/key-spec.ts";
+import { UNORDERED } from "../../server/tips.ts";
 import type { Element } from "../../structures/element.ts";
 import { parseKeyCount } from "../multi-pop.ts";
 import { storeResult } from "../storing.ts";
@@ -77,7 +78,7 @@ function difference(sets: Sets, [first, ...rest]: KeyRecord[]): KeyRecord {
 
 function countShared({ client, db, args, reply }: Client): void {
   const end = 2 + parseKeyCount(args, 1);
-  if (end > args.count) throw new ReplyError("ERR Number of keys can't be greater than number of args");
+  if (end > args.count) throw TOO_MANY_KEYS;
   let limit = Number.POSITIVE_INFINITY;
   for (let at = end; at < args.count; at += 2) {
     if (!args.is(at, "limit") || at + 1 === args.count) throw SYNTAX_ERROR;
@@ -93,7 +94,7 @@ function operationCommands(name: string, result: string, operate: Operation): Co
     arity: -2,
     flags: READONLY,
     keys: keyRange(1, -1, RO | ACCESS),
-    tips: "nondeterministic_output_order",
+    tips: UNORDERED,
     syntax: "key [key ...]",
     summary: `Lists ${result}.`,
     run({ client, db, args }) {

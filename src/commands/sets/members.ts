@@ -4,6 +4,7 @@ import { type KeyRecord, MISSING } from "../../keyspace/records.ts";
 import type { Client } from "../../server/client.ts";
 import { command, DENY_OOM, FAST, READONLY, WRITE } from "../../server/command.ts";
 import { ACCESS, DELETE, INSERT, key, RO, RW } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC, UNORDERED } from "../../server/tips.ts";
 import { nameMatches, parseCursor, parseScanOptions, replyWithScan } from "../scan-options.ts";
 
 /** The set may be MISSING. */
@@ -137,7 +138,7 @@ export const setMemberCommands = [
     arity: 2,
     flags: READONLY,
     keys: key(1, RO | ACCESS),
-    tips: "nondeterministic_output_order",
+    tips: UNORDERED,
     syntax: "key",
     summary: "All members of a set.",
     run: ({ client, db, args }) => replyWithMembers(client, db.read(args, 1, Type.Set)),
@@ -147,7 +148,7 @@ export const setMemberCommands = [
     arity: -3,
     flags: READONLY,
     keys: key(1, RO | ACCESS),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "key cursor [MATCH pattern] [COUNT count]",
     summary: "Walks the members of a set, a few at each call.",
     run: scan,

@@ -5,6 +5,7 @@ import { SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { command, FAST, READONLY, WRITE } from "../../server/command.ts";
 import { ACCESS, DELETE, key, RO, RW } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { parseSampleCount, replyWithSampleHeader, sample } from "../sampling.ts";
 import { replyWithMembers } from "./members.ts";
 
@@ -69,7 +70,7 @@ export const setRandomCommands = [
     arity: -2,
     flags: WRITE | FAST,
     keys: key(1, RW | ACCESS | DELETE),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "key [count]",
     summary: "Takes random members from a set.",
     run: pop,
@@ -79,7 +80,7 @@ export const setRandomCommands = [
     arity: -2,
     flags: READONLY,
     keys: key(1, RO | ACCESS),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "key [count]",
     summary: "Random members of a set. A negative count allows repeats.",
     run: randomMember,

@@ -6,6 +6,7 @@ import { SYNTAX_ERROR, wrongArity } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { type CommandSpec, command, FAST, READONLY, WRITE } from "../../server/command.ts";
 import { ACCESS, DELETE, key, RO, RW } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { NO_RANK, NO_SCORE } from "../../structures/sorted-set/form.ts";
 import { nameMatches, parseCursor, parseScanOptions, replyWithScan } from "../scan-options.ts";
 import { replyWithScore } from "./replies.ts";
@@ -105,7 +106,7 @@ export const memberCommands = [
     arity: -3,
     flags: READONLY,
     keys: key(1, RO | ACCESS),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "key cursor [MATCH pattern] [COUNT count]",
     summary: "Walks the members and scores of a sorted set, a few at each call.",
     run({ db, args, reply }) {

@@ -5,6 +5,7 @@ import type { Writer } from "../../resp/writer.ts";
 import type { Client } from "../../server/client.ts";
 import { command, READONLY } from "../../server/command.ts";
 import { ACCESS, key, RO } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { DOWNWARDS, type Scored, type ScoredVisitor, UPWARDS } from "../../structures/sorted-set/form.ts";
 import { parseSampleCount } from "../sampling.ts";
 import { beginMembers, writeMember } from "./replies.ts";
@@ -44,7 +45,7 @@ export const samplingCommand = command({
   arity: -2,
   flags: READONLY,
   keys: key(1, RO | ACCESS),
-  tips: "nondeterministic_output",
+  tips: NONDETERMINISTIC,
   syntax: "key [count [WITHSCORES]]",
   summary: "Random members of a sorted set. With a negative count they may repeat.",
   run({ client, db, args, reply }) {

@@ -6,6 +6,7 @@ import { ReplyError, SYNTAX_ERROR, wrongArity } from "../../resp/reply-error.ts"
 import { type Client, MUST_OBEY } from "../../server/client.ts";
 import { command, DENY_OOM, FAST, WRITE } from "../../server/command.ts";
 import { DELETE, key, RW, UPDATE } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { compareIds, idAfter, isMinId, MAX_ID, type StreamId } from "../../structures/stream/id.ts";
 import { fieldBytes } from "../../structures/stream/nodes.ts";
 import type { Stream } from "../../structures/stream/stream.ts";
@@ -152,7 +153,7 @@ export const addingCommands = [
     arity: -5,
     flags: WRITE | DENY_OOM | FAST,
     keys: key(1, RW | UPDATE),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: `key [NOMKSTREAM] [${TRIMMING}] *|id field value [field value ...]`,
     summary: "Adds an entry to the end of a stream.",
     run: add,
@@ -162,7 +163,7 @@ export const addingCommands = [
     arity: -4,
     flags: WRITE,
     keys: key(1, RW | DELETE),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: `key ${TRIMMING}`,
     summary: "Removes a stream's oldest entries.",
     run({ client, db, args, reply }) {

@@ -4,6 +4,7 @@ import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { command, FAST, WRITE } from "../../server/command.ts";
 import { DELETE, key, RW, UPDATE } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { NULL } from "../../structures/handle.ts";
 import type { Consumer } from "../../structures/stream/groups.ts";
 import { addDelta, compareIds, formatId, MIN_ID, type StreamId } from "../../structures/stream/id.ts";
@@ -148,7 +149,7 @@ export const claimingCommands = [
     arity: -6,
     flags: WRITE | FAST,
     keys: key(1, RW | UPDATE),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax:
       "key group consumer min-idle-time id [id ...] [IDLE ms] [TIME unix-time-milliseconds] [RETRYCOUNT count] " +
       "[FORCE] [JUSTID] [LASTID lastid]",
@@ -160,7 +161,7 @@ export const claimingCommands = [
     arity: -6,
     flags: WRITE | FAST,
     keys: key(1, RW | DELETE),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "key group consumer min-idle-time start [COUNT count] [JUSTID]",
     summary: "Finds pending entries that have been idle, and hands them to a consumer.",
     run: autoClaim,

@@ -1,7 +1,6 @@
 import type { Int64 } from "../../bytes/integers.ts";
 import { Type } from "../../keyspace/encoding.ts";
 import { EventClass } from "../../keyspace/events.ts";
-import { finish } from "../../keyspace/values/value-type.ts";
 import type { Args } from "../../resp/args.ts";
 import { ReplyError } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
@@ -10,6 +9,7 @@ import { helpCommand } from "../../server/command-table.ts";
 import { DELETE, INSERT, key, RW, UPDATE } from "../../server/key-spec.ts";
 import { subcommandSyntaxError } from "../../server/refusals.ts";
 import { NULL } from "../../structures/handle.ts";
+import { finish } from "../../structures/steps.ts";
 import { UNKNOWN_COUNT } from "../../structures/stream/groups.ts";
 import { MIN_ID } from "../../structures/stream/id.ts";
 import { createStream, reportBookkeeping, streamOf } from "./access.ts";

@@ -7,6 +7,7 @@ import { command, READONLY } from "../../server/command.ts";
 import { helpCommand } from "../../server/command-table.ts";
 import { ACCESS, key, RO } from "../../server/key-spec.ts";
 import { subcommandSyntaxError } from "../../server/refusals.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { NULL } from "../../structures/handle.ts";
 import { type Consumer, type Group, NEVER_ACTIVE, UNKNOWN_COUNT } from "../../structures/stream/groups.ts";
 import { formatId } from "../../structures/stream/id.ts";
@@ -159,7 +160,7 @@ export const infoCommands = [
     name: "xinfo|consumers",
     arity: 4,
     ...INSPECTING,
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "key group",
     summary: "Describes a group's consumers.",
     run: describeConsumers,

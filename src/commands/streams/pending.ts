@@ -5,6 +5,7 @@ import { SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { command, FAST, READONLY, WRITE } from "../../server/command.ts";
 import { ACCESS, key, RO, RW, UPDATE } from "../../server/key-spec.ts";
+import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { NULL } from "../../structures/handle.ts";
 import type { StreamId } from "../../structures/stream/id.ts";
 import { reportBookkeeping, streamOf } from "./access.ts";
@@ -106,7 +107,7 @@ export const pendingCommands = [
     arity: -3,
     flags: READONLY,
     keys: key(1, RO | ACCESS),
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "key group [[IDLE min-idle-time] start end count [consumer]]",
     summary: "The entries that a group has delivered and that are not acknowledged yet.",
     run({ client, db, args }) {

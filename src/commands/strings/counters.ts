@@ -4,7 +4,7 @@ import { addLongDoubles, formatLongDouble, isFiniteLongDouble, parseLongDouble }
 import { Type } from "../../keyspace/encoding.ts";
 import { EventClass } from "../../keyspace/events.ts";
 import { type KeyRecord, MISSING, NO_EXPIRY } from "../../keyspace/records.ts";
-import { NOT_A_FLOAT, NOT_AN_INTEGER, ReplyError } from "../../resp/reply-error.ts";
+import { NOT_A_FLOAT, NOT_AN_INTEGER, ReplyError, SUM_NOT_FINITE, SUM_OVERFLOWS } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
 import { type CommandSpec, DENY_OOM, FAST, type Handler, WRITE } from "../../server/command.ts";
 import { ACCESS, key, RW, UPDATE } from "../../server/key-spec.ts";
@@ -21,7 +21,7 @@ function incrementBy(client: Client, amount: Int64): void {
   const current = old === MISSING ? 0 : strings.integer(old);
   if (current === undefined) throw NOT_AN_INTEGER;
   const sum = addInt64(current, amount);
-  if (sum === undefined) throw new ReplyError("ERR increment or decrement would overflow");
+  if (sum === undefined) throw SUM_OVERFLOWS;
   storeKeepingExpiry(client, old, scratch, writeInteger(scratch.bytes, 0, sum), "incrby");
   reply.integer(sum);
 }
@@ -39,7 +39,7 @@ function incrementByFloat(client: Client): void {
   const amount = parseLongDouble(args.text(2));
   if (current === undefined || amount === undefined) throw NOT_A_FLOAT;
   const sum = addLongDoubles(current, amount);
-  if (!isFiniteLongDouble(sum)) throw new ReplyError("ERR increment would produce NaN or Infinity");
+  if (!isFiniteLongDouble(sum)) throw SUM_NOT_FINITE;
   const text = formatLongDouble(sum);
   storeKeepingExpiry(client, old, Block.ofText(text), text.length, "incrbyfloat");
   reply.text(text);

@@ -8,11 +8,12 @@ import { type Handle, wordOf } from "../../structures/handle.ts";
 import { Listpacks, MAX_LISTPACK_BYTES } from "../../structures/listpack.ts";
 import { NOT_FOUND } from "../../structures/listpack-format.ts";
 import { PackedFields } from "../../structures/packed-fields.ts";
+import type { Steps } from "../../structures/steps.ts";
 import { Encoding } from "../encoding.ts";
 import type { KeyRecord, Records } from "../records.ts";
 import type { KeyspaceSettings } from "../settings.ts";
 import type { Place, Unordered } from "./unordered.ts";
-import type { Steps, ValueParts, ValueType } from "./value-type.ts";
+import type { ValueParts, ValueType } from "./value-type.ts";
 
 // The root of an expiring hash: | its fields' root | the deadline under which its database has filed it, in seconds |
 const FIELDS = 0;

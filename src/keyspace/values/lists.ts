@@ -4,10 +4,11 @@ import { Element, type ElementSink } from "../../structures/element.ts";
 import type { Handle } from "../../structures/handle.ts";
 import { FIRST_ENTRY, Listpacks, type Position } from "../../structures/listpack.ts";
 import { fitsInNode, ListpackChains } from "../../structures/listpack-chain.ts";
+import type { Steps } from "../../structures/steps.ts";
 import { Encoding } from "../encoding.ts";
 import type { KeyRecord, Records } from "../records.ts";
 import type { KeyspaceSettings } from "../settings.ts";
-import type { Steps, ValueParts, ValueType } from "./value-type.ts";
+import type { ValueParts, ValueType } from "./value-type.ts";
 
 /** A list is one listpack while that fits in a node, and otherwise a chain of them. Indexes must be in range. */
 export class Lists implements ValueType {

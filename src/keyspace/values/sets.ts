@@ -8,11 +8,12 @@ import { Intsets } from "../../structures/intset.ts";
 import { Listpacks, MAX_LISTPACK_BYTES } from "../../structures/listpack.ts";
 import { NOT_FOUND } from "../../structures/listpack-format.ts";
 import { MemberTables } from "../../structures/member-table.ts";
+import type { Steps } from "../../structures/steps.ts";
 import { Encoding } from "../encoding.ts";
 import type { KeyRecord, Records } from "../records.ts";
 import type { KeyspaceSettings } from "../settings.ts";
 import type { Place, Unordered } from "./unordered.ts";
-import type { Steps, ValueParts, ValueType } from "./value-type.ts";
+import type { ValueParts, ValueType } from "./value-type.ts";
 
 /** Keeps an intset of 64-bit members within the largest listpack's size. */
 const MAX_INTSET_MEMBERS = MAX_LISTPACK_BYTES / 8;

@@ -11,10 +11,11 @@ import {
 } from "../../structures/sorted-set/form.ts";
 import { PackedSortedSets } from "../../structures/sorted-set/packed.ts";
 import { TreeSortedSets } from "../../structures/sorted-set/tree.ts";
+import { finish, type Steps } from "../../structures/steps.ts";
 import { Encoding } from "../encoding.ts";
 import type { Keyspace } from "../keyspace.ts";
 import type { KeyRecord, Records } from "../records.ts";
-import { finish, type Steps, type ValueType } from "./value-type.ts";
+import type { ValueType } from "./value-type.ts";
 
 /** A value that no key holds yet: what `db.put` takes. */
 export interface LooseSortedSet {

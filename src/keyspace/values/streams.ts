@@ -1,9 +1,10 @@
 import type { Arena } from "../../structures/arena.ts";
 import type { Handle } from "../../structures/handle.ts";
+import { finish, type Steps } from "../../structures/steps.ts";
 import { StreamStore } from "../../structures/stream/stream.ts";
 import type { Encoding } from "../encoding.ts";
 import type { KeyRecord, Records } from "../records.ts";
-import { finish, type Steps, type ValueType } from "./value-type.ts";
+import type { ValueType } from "./value-type.ts";
 
 const FREE_AT_ONCE_EFFORT = 64;
 

@@ -3,6 +3,7 @@ import type { Random } from "../../platform/random.ts";
 import type { Arena } from "../../structures/arena.ts";
 import type { Handle } from "../../structures/handle.ts";
 import type { HashIndex } from "../../structures/hash-index.ts";
+import type { Steps } from "../../structures/steps.ts";
 import type { Encoding } from "../encoding.ts";
 import type { KeyRecord, Records } from "../records.ts";
 import type { KeyspaceSettings } from "../settings.ts";
@@ -15,13 +16,6 @@ export interface ValueParts {
   readonly records: Records;
   readonly settings: KeyspaceSettings;
   readonly random: Random;
-}
-
-/** A long job that is done a little at each `next()`. A step should take well under a millisecond. */
-export type Steps = Generator<void, void>;
-
-export function finish(steps: Steps): void {
-  while (!steps.next().done);
 }
 
 /** What the keyspace and the generic commands need from each type. No method is given an inline string. */

@@ -3,6 +3,7 @@ import type { KeyObserver } from "../../keyspace/events.ts";
 import { MISSING } from "../../keyspace/records.ts";
 import { Args } from "../../resp/args.ts";
 import type { Server } from "../../server/server.ts";
+import { addTo } from "../../server/set-maps.ts";
 
 const KEYS_PER_TICK = 2000;
 
@@ -32,7 +33,7 @@ export class LocalExpiry implements KeyObserver {
     const { keyspace } = db;
     const record = keyspace.obeysMaster ? MISSING : db.find(Args.of([key]), 0);
     if (record === MISSING || !keyspace.records.hasExpiry(record)) this.#keys.get(db)?.delete(key);
-    else this.#keys.set(db, (this.#keys.get(db) ?? new Set<string>()).add(key));
+    else addTo(this.#keys, db, key);
   }
 
   beforeFlush(databases: readonly Database[]): void {

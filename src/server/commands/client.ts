@@ -2,8 +2,8 @@ import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import { ClientFlag } from "../client.ts";
 import { ADMIN, type CommandSpec, command, LOADING, NO_SCRIPT, STALE } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
+import { NONDETERMINISTIC, ON_ALL_NODES } from "../tips.ts";
 import { killClients, listClients } from "./client-filters.ts";
-import { ON_ALL_NODES } from "./tips.ts";
 
 export const CLIENT_FLAGS = NO_SCRIPT | LOADING | STALE;
 
@@ -81,7 +81,7 @@ export const clientCommands = [
     name: "client|info",
     arity: 2,
     flags: CLIENT_FLAGS,
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     summary: "Describes the connection.",
     run: ({ client, server, reply }) => void reply.verbatim(`${server.clients.describe(client)}\n`),
   }),
@@ -89,7 +89,7 @@ export const clientCommands = [
     name: "client|list",
     arity: -2,
     flags: CLIENT_FLAGS | ADMIN,
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     syntax: "[TYPE NORMAL|MASTER|REPLICA|PUBSUB] [ID client-id [client-id ...]]",
     summary: "Describes the open connections.",
     run: listClients,

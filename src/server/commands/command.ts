@@ -7,9 +7,9 @@ import { type Command, type CommandSpec, command, LOADING, NO_MANDATORY_KEYS, ST
 import { helpCommand } from "../command-table.ts";
 import { writeCommandDocs, writeCommandInfo, writeKeyFlags } from "../introspection/describe-command.ts";
 import { NOT_KEY } from "../key-spec.ts";
+import { UNORDERED } from "../tips.ts";
 
 const SHARED = { flags: LOADING | STALE, categories: ["connection"] };
-const UNORDERED = "nondeterministic_output_order";
 
 /** All of them if the request names none. */
 function requestedCommands({ args, server: { commands } }: Client): (Command | undefined)[] {

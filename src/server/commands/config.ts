@@ -4,14 +4,14 @@ import type { DirectiveName } from "../../config/directives.ts";
 import { rewriteConfig } from "../../config/rewrite.ts";
 import { KeyspaceStats } from "../../keyspace/keyspace.ts";
 import { describeError } from "../../platform/errors.ts";
-import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
+import { ReplyError, STILL_LOADING, SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import type { Client } from "../client.ts";
 import { ADMIN, type Continuation, command, LOADING, NO_SCRIPT, STALE } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
 import { isEnabledFor } from "../refusals.ts";
 import type { Server } from "../server.ts";
 import { Stats } from "../stats.ts";
-import { ON_ALL_NODES } from "./tips.ts";
+import { ON_ALL_NODES } from "../tips.ts";
 
 const FLAGS = ADMIN | NO_SCRIPT | LOADING | STALE;
 
@@ -54,7 +54,7 @@ function* set(client: Client): Continuation {
       throw failure(spelling, "can't set protected config");
     }
     if (name === "dir" && server.keyspace.expiryHolds.has("loading")) {
-      throw new ReplyError("LOADING Redis is loading the dataset in memory");
+      throw STILL_LOADING;
     }
     if (changes.has(name)) throw failure(spelling, "duplicate parameter");
     changes.set(name, args.text(at + 1));

@@ -11,6 +11,7 @@ import {
   STALE,
   WHILE_SUBSCRIBED,
 } from "../command.ts";
+import { ON_ALL_SHARDS } from "../tips.ts";
 
 /** For commands that set a connection up or end it, and so must work in any state. */
 export const ALWAYS_ALLOWED = NO_SCRIPT | LOADING | STALE | FAST | NO_AUTH | ALLOW_BUSY;
@@ -32,7 +33,7 @@ export const connectionCommands = [
     name: "ping",
     arity: -1,
     flags: FAST | WHILE_SUBSCRIBED,
-    tips: "request_policy:all_shards response_policy:all_succeeded",
+    tips: ON_ALL_SHARDS,
     syntax: "[message]",
     summary: "Answers PONG, or the message.",
     run({ client, args, reply }) {

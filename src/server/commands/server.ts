@@ -12,8 +12,8 @@ import {
   STALE,
 } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
+import { NONDETERMINISTIC, REPORT_OF_EACH_SHARD, UNORDERED } from "../tips.ts";
 import { REDIS_VERSION, RTS_VERSION } from "../version.ts";
-import { REPORT_OF_EACH_SHARD } from "./tips.ts";
 
 export const infoCommand = command({
   name: "info",
@@ -44,7 +44,7 @@ export const serverCommands = [
     name: "time",
     arity: 1,
     flags: LOADING | STALE | FAST,
-    tips: "nondeterministic_output",
+    tips: NONDETERMINISTIC,
     summary: "The server's time, in seconds and microseconds.",
     run({ server: { keyspace }, reply }) {
       reply.words([Math.floor(keyspace.nowMs / 1000), (keyspace.nowMs % 1000) * 1000]);
@@ -66,7 +66,7 @@ export const serverCommands = [
     name: "module|list",
     arity: 2,
     flags: ADMIN | NO_SCRIPT,
-    tips: "nondeterministic_output_order",
+    tips: UNORDERED,
     summary: "An empty list.",
     run: ({ reply }) => void reply.array(0),
   }),

@@ -1,6 +1,6 @@
 import { compactInSteps } from "../../keyspace/compaction.ts";
-import type { Steps } from "../../keyspace/values/value-type.ts";
 import type { Timer } from "../../platform/clock.ts";
+import type { Steps } from "../../structures/steps.ts";
 import type { Server } from "../server.ts";
 
 const SLICE_MS = 1;

@@ -3,10 +3,10 @@ import { SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import type { Client } from "../client.ts";
 import { type CommandSpec, READONLY } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
-import { REPORT_OF_EACH_SHARD } from "../commands/tips.ts";
 import { formatFields } from "../info.ts";
 import { key, RO } from "../key-spec.ts";
 import type { Server } from "../server.ts";
+import { ON_ALL_SHARDS, REPORT_OF_EACH_SHARD } from "../tips.ts";
 import { Compactor } from "./compactor.ts";
 import { Eviction } from "./eviction.ts";
 import { MemoryReport } from "./reports.ts";
@@ -58,7 +58,7 @@ function memoryCommands(compactor: Compactor): CommandSpec[] {
       name: "memory|purge",
       arity: 2,
       flags: 0,
-      tips: "request_policy:all_shards response_policy:all_succeeded",
+      tips: ON_ALL_SHARDS,
       summary: "Gives free memory back to the system now, and starts a compaction.",
       run({ server: { keyspace, platform }, reply }) {
         keyspace.arena.trim(keyspace.arena.dirtyBytes);

@@ -3,7 +3,7 @@ import { ReplyError } from "../../resp/reply-error.ts";
 import type { Client } from "../client.ts";
 import { ADMIN, type CommandSpec, LOADING, NO_SCRIPT, STALE } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
-import { REPORT_OF_EACH_NODE } from "../commands/tips.ts";
+import { REPORT_OF_EACH_NODE } from "../tips.ts";
 import type { LatencyMonitor } from "./latency-monitor.ts";
 import { cumulativeHistogram, diagnose, drawGraph } from "./latency-reports.ts";
 

@@ -2,9 +2,9 @@ import type { Value } from "../../resp/writer.ts";
 import type { Client } from "../client.ts";
 import { ADMIN, type CommandSpec, LOADING, SKIP_SLOWLOG, STALE } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
-import { ON_ALL_NODES } from "../commands/tips.ts";
 import { subcommandSyntaxError } from "../refusals.ts";
 import type { Server } from "../server.ts";
+import { ON_ALL_NODES } from "../tips.ts";
 import { publicArgument } from "./redaction.ts";
 
 const FLAGS = ADMIN | LOADING | STALE;

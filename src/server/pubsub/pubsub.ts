@@ -7,7 +7,8 @@ import { WHILE_SUBSCRIBED } from "../command.ts";
 import { Stage, type Verdict } from "../guards.ts";
 import { Hook } from "../hook.ts";
 import type { Server } from "../server.ts";
-import { addTo, removeFrom, Subscriptions } from "./subscriptions.ts";
+import { addTo, removeFrom } from "../set-maps.ts";
+import { Subscriptions } from "./subscriptions.ts";
 
 export type SubscriptionKind = "channel" | "pattern" | "shard";
 export type ChannelKind = "channel" | "shard";

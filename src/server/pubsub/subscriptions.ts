@@ -1,4 +1,5 @@
 import type { Client } from "../client.ts";
+import { addTo, removeFrom } from "../set-maps.ts";
 
 /** About what a subscription takes on the JavaScript heap, beyond its name. */
 const SUBSCRIPTION_BYTES = 192;
@@ -36,13 +37,4 @@ export class Subscriptions {
   #countName(client: Client, change: number): void {
     this.#nameBytes.set(client, (this.#nameBytes.get(client) ?? 0) + change);
   }
-}
-
-export function addTo<Key, Member>(sets: Map<Key, Set<Member>>, key: Key, member: Member): void {
-  sets.set(key, (sets.get(key) ?? new Set<Member>()).add(member));
-}
-
-export function removeFrom<Key, Member>(sets: Map<Key, Set<Member>>, key: Key, member: Member): void {
-  const members = sets.get(key);
-  if (members?.delete(member) && members.size === 0) sets.delete(key);
 }

@@ -1,5 +1,5 @@
 import type { Client } from "../client.ts";
-import { addTo, removeFrom } from "../pubsub/subscriptions.ts";
+import { addTo, removeFrom } from "../set-maps.ts";
 import type { Tracker } from "./tracker.ts";
 
 /** Tracking by prefix. Changes are gathered, and sent as one message for each prefix and round. */

@@ -6,6 +6,7 @@ import type { HashIndex, Slot } from "../hash-index.ts";
 import { type Member, MemberTables } from "../member-table.ts";
 import type { NamedCells } from "../named-cells.ts";
 import { ANY_KEY, keepItem, RankedTree } from "../ranked-tree.ts";
+import type { Steps } from "../steps.ts";
 import { type Direction, NO_RANK, NO_SCORE, Scored, type ScoredVisitor, type SortedSetForm, UPWARDS } from "./form.ts";
 
 /*
@@ -167,7 +168,7 @@ export class TreeSortedSets implements SortedSetForm {
   }
 
   /** Frees a small set at once, or returns the steps that free a large one. */
-  free(set: Handle): Generator<void, void> | undefined {
+  free(set: Handle): Steps | undefined {
     const memberSteps = this.#members.free(this.#table(set));
     if (memberSteps) return this.#freeInSteps(set, memberSteps);
     this.#freeOrder(set);
@@ -187,7 +188,7 @@ export class TreeSortedSets implements SortedSetForm {
     });
   }
 
-  *#freeInSteps(set: Handle, memberSteps: Generator<void, void>): Generator<void, void> {
+  *#freeInSteps(set: Handle, memberSteps: Steps): Steps {
     yield* memberSteps;
     while (this.size(set) > FREE_STEP_MEMBERS) {
       this.#trees.removeRange(this.#tree(set), 0, FREE_STEP_MEMBERS, keepItem, undefined);

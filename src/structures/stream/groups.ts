@@ -4,6 +4,7 @@ import type { Arena } from "../arena.ts";
 import { type Handle, NULL } from "../handle.ts";
 import type { NamedCells } from "../named-cells.ts";
 import { keepItem } from "../ranked-tree.ts";
+import type { Steps } from "../steps.ts";
 import { ID_BYTES, readId, type StreamId, writeId } from "./id.ts";
 import type { IdTree } from "./id-tree.ts";
 
@@ -83,7 +84,7 @@ export class StreamGroups {
   }
 
   /** Takes the group out at once, and returns the steps that free it. */
-  remove(groups: Handle, group: Group): Generator<void, void> {
+  remove(groups: Handle, group: Group): Steps {
     this.#trees.remove(groups, NAME_KEY, group);
     return this.#freeInSteps(group);
   }
@@ -234,7 +235,7 @@ export class StreamGroups {
     return bytes;
   }
 
-  *#freeInSteps(group: Group): Generator<void, void> {
+  *#freeInSteps(group: Group): Steps {
     for (const consumer of this.consumers(group)) {
       yield* this.#emptyInSteps(this.#pendingTree(consumer), keepItem);
       this.#freeHolder(consumer);
@@ -244,7 +245,7 @@ export class StreamGroups {
     this.#freeHolder(group);
   }
 
-  *#emptyInSteps(tree: Handle, dispose: (item: Handle) => void): Generator<void, void> {
+  *#emptyInSteps(tree: Handle, dispose: (item: Handle) => void): Steps {
     do {
       this.#trees.removeRange(tree, 0, Math.min(this.#trees.size(tree), FREE_STEP_ITEMS), dispose, undefined);
       yield;

@@ -2,6 +2,7 @@ import { getInt64, type Int64, setInt64 } from "../../bytes/integers.ts";
 import type { Arena } from "../arena.ts";
 import { type Handle, offsetOf } from "../handle.ts";
 import { keepItem } from "../ranked-tree.ts";
+import type { Steps } from "../steps.ts";
 import { type NodeLimits, StreamCursor, StreamEntries, type Trimming } from "./entries.ts";
 import { StreamGroups } from "./groups.ts";
 import { addDelta, compareIds, ID_BYTES, MAX_ID, MIN_ID, readId, type StreamId, writeId } from "./id.ts";
@@ -164,7 +165,7 @@ export class StreamStore {
       );
   }
 
-  *freeInSteps(stream: Stream): Generator<void, void> {
+  *freeInSteps(stream: Stream): Steps {
     const { groups, trees } = this;
     const groupTree = this.groupTree(stream);
     while (trees.size(groupTree) > 0) yield* groups.remove(groupTree, trees.at(groupTree, 0));

@@ -5,7 +5,7 @@ import { type Argument, LuaFunction, typeName, type Value } from "../values.ts";
 
 // `position` counts from 1. A `fallback` makes the argument optional.
 
-export function wrongType(value: Argument, position: number, expected: string): Fault {
+function wrongType(value: Argument, position: number, expected: string): Fault {
   return argumentFault(position, `${expected} expected, got ${value === undefined ? "no value" : typeName(value)}`);
 }
 

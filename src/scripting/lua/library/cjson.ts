@@ -1,3 +1,4 @@
+import { INT32_MAX } from "../../../bytes/integers.ts";
 import { argumentFault } from "../errors.ts";
 import type { Interpreter } from "../interpreter.ts";
 import type { Table } from "../table.ts";
@@ -7,8 +8,6 @@ import { isAbsent, library, type Members, tableOf } from "./define.ts";
 import { type DecodeSettings, JsonDecoder } from "./json-decoder.ts";
 import { type EncodeSettings, encodeJson } from "./json-encoder.ts";
 import { StringBuilder } from "./string-builder.ts";
-
-const INT32_MAX = 2 ** 31 - 1;
 
 interface Settings extends EncodeSettings, DecodeSettings {
   /** Has no effect here. */

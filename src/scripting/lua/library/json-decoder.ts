@@ -1,3 +1,4 @@
+import { ALWAYS_SAFE_DIGITS } from "../../../bytes/integers.ts";
 import { toByteString } from "../../../bytes/latin1.ts";
 import { type Fault, fault } from "../errors.ts";
 import type { Interpreter } from "../interpreter.ts";
@@ -37,8 +38,7 @@ const END = 0;
 const MINUS = 0x2d;
 const POINT = 0x2e;
 const ZERO = 0x30;
-const MAX_EXACT_DIGITS = 15;
-const POWERS_OF_TEN = Array.from({ length: MAX_EXACT_DIGITS + 1 }, (_, power) => 10 ** power);
+const POWERS_OF_TEN = Array.from({ length: ALWAYS_SAFE_DIGITS + 1 }, (_, power) => 10 ** power);
 const UNESCAPED = new Map(
   Object.entries({ '"': '"', "\\": "\\", "/": "/", b: "\b", t: "\t", n: "\n", f: "\f", r: "\r" }),
 );
@@ -235,7 +235,7 @@ export class JsonDecoder {
     const after = this.#text.charAt(end);
     if (
       isPlain &&
-      end - first <= MAX_EXACT_DIGITS &&
+      end - first <= ALWAYS_SAFE_DIGITS &&
       after !== "e" &&
       after !== "E" &&
       after !== "x" &&

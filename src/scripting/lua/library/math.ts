@@ -1,3 +1,4 @@
+import { INT32_MAX } from "../../../bytes/integers.ts";
 import { argumentFault, fault } from "../errors.ts";
 import { power } from "../operators.ts";
 import type { Table } from "../table.ts";
@@ -6,7 +7,6 @@ import { checkInt, checkNumber } from "./arguments.ts";
 import { library } from "./define.ts";
 
 const RADIANS_PER_DEGREE = Math.PI / 180;
-const INT32_MAX = 2 ** 31 - 1;
 const HALF = 2 ** 24;
 
 /** POSIX's `lrand48`, which Redis uses so that a seed gives the same numbers everywhere. The state is two halves. */

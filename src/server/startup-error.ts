@@ -1,0 +1,2 @@
+/** The node cannot start. The message is for the user. */
+export class StartupError extends Error {}
