@@ -15,6 +15,9 @@ export const HINT = 4;
 export const SPAN_WORDS = 5;
 export const NOT_LOCATED = -1;
 
+const CR = 0x0d;
+const LF = 0x0a;
+
 /** A byte string, bytes, or an integer that stands for its decimal form. */
 export type Word = string | Uint8Array | Int64;
 
@@ -28,7 +31,7 @@ export class Args {
   /** Where in `spans` argument 0 is. */
   base = 0;
   count = 0;
-  /** Where the block holds this command as RESP, so that it can be passed on as it came. Length 0 if it does not. */
+  /** Where the block holds this command as RESP. Length 0 if it does not. */
   encodedStart = 0;
   encodedLength = 0;
 
@@ -87,6 +90,20 @@ export class Args {
     let total = 0;
     for (let index = 0; index < this.count; index++) total += this.length(index);
     return total;
+  }
+
+  /** Whether it can be passed on as it came. The parser skips line ends unread, as Redis does, but an AOF needs them. */
+  isWellEncoded(): boolean {
+    if (this.encodedLength === 0) return false;
+    const bytes = this.block.bytes;
+    let countEnd = this.encodedStart;
+    while (bytes[countEnd] !== CR) countEnd++;
+    for (let index = 0; index < this.count; index++) {
+      const start = this.start(index);
+      const end = start + this.length(index);
+      if (bytes[start - 1] !== LF || bytes[end] !== CR || bytes[end + 1] !== LF) return false;
+    }
+    return bytes[countEnd + 1] === LF;
   }
 
   /** A view, not a copy. */

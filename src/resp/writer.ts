@@ -219,7 +219,7 @@ export class Writer {
   }
 
   command(args: Args): this {
-    if (args.encodedLength > 0) return this.raw(args.block, args.encodedStart, args.encodedLength);
+    if (args.isWellEncoded()) return this.raw(args.block, args.encodedStart, args.encodedLength);
     this.array(args.count);
     for (let index = 0; index < args.count; index++) this.arg(args, index);
     return this;

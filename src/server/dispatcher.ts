@@ -204,7 +204,7 @@ export class Dispatcher {
   #passOn(client: Client, changesBefore: number, isOutermost: boolean): void {
     if (client.hasOwnEffects || this.#keyspace.changes === changesBefore) return;
     const { propagation } = this.#server;
-    if (isOutermost && client.args.encodedLength > 0 && !propagation.hasPending) {
+    if (isOutermost && !propagation.hasPending && client.args.isWellEncoded()) {
       propagation.passOn(client.db.id, client.targets, client.args);
     } else {
       propagation.begin(client.db.id, client.targets)?.command(client.args);
