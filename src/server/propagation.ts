@@ -46,6 +46,8 @@ export class Propagation {
     if (target === TO_AOF) this.#aof = sink;
     else this.#replicas = sink;
     this.targets = (this.#aof ? TO_AOF : 0) | (this.#replicas ? TO_REPLICAS : 0);
+    // With no sink nobody commits, and effects that were left pending would reach a later one whose data has them.
+    if (this.targets === 0) this.commit(false);
   }
 
   /** Starts an effect, which the caller writes as one command. Undefined if nobody wants it. */
