@@ -11,7 +11,6 @@ const STAR = 0x2a;
 const DOLLAR = 0x24;
 const HASH_SIGN = 0x23;
 const ZERO = 0x30;
-const MAX_NUMBER = 2 ** 30;
 const MAX_DIGITS = 10;
 const MAX_ANNOTATION_BYTES = 64 * 1024;
 const KEPT_BUFFER_BYTES = 8 * 1024 * 1024;
@@ -151,7 +150,7 @@ export class AofScanner {
     for (; at < end && bytes[at] !== CR; at++) {
       const digit = bytes[at] - ZERO;
       value = value * 10 + digit;
-      if (digit < 0 || digit > 9 || value > MAX_NUMBER || at - first >= MAX_DIGITS) return INVALID;
+      if (digit < 0 || digit > 9 || value > MAX_BLOCK_BYTES || at - first >= MAX_DIGITS) return INVALID;
     }
     if (at + 1 >= end) return INCOMPLETE;
     if (at === first || bytes[at + 1] !== LF) return INVALID;

@@ -32,6 +32,10 @@ describe("the scanner", () => {
     });
   });
 
+  test("waits for an argument above 1 GiB, which a raised proto-max-bulk-len lets in", () => {
+    expect(scan(`${set}*1\r\n$1500000000\r\n`, 3)).toMatchObject({ offset: set.length, isFaulty: false });
+  });
+
   test.each([
     "PING\r\n",
     "*0\r\n",
