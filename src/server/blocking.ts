@@ -7,6 +7,7 @@ import type { Timer } from "../platform/clock.ts";
 import { Args } from "../resp/args.ts";
 import { ReplyError } from "../resp/reply-error.ts";
 import { type Client, ClientFlag } from "./client.ts";
+import { BLOCKING } from "./command.ts";
 import { KeyWaiters } from "./key-waiters.ts";
 import type { Server } from "./server.ts";
 
@@ -106,7 +107,8 @@ export class Blocking implements KeyObserver {
 
   postpone(client: Client): void {
     if (this.#retried) this.#end(client, this.#retried);
-    this.block(client, { reason: "postponed", outlivesInput: true });
+    // A blocking pop would take data for a client that has left.
+    this.block(client, { reason: "postponed", outlivesInput: (client.command.flags & BLOCKING) === 0 });
   }
 
   /** A guard that postponed commands calls this when it may let them through. */
@@ -129,7 +131,8 @@ export class Blocking implements KeyObserver {
     const replyLength = reply.length;
     if (error === undefined) wait.onTimeout?.();
     else client.fail(error);
-    if (client.has(ClientFlag.Silent)) reply.truncate(replyLength);
+    if (client.has(ClientFlag.Silent | ClientFlag.SkipNextReply)) reply.truncate(replyLength);
+    client.flags &= ~ClientFlag.SkipNextReply;
     if (!wait.isCounted) {
       this.#server.stats.commands++;
       command.calls++;

@@ -114,6 +114,9 @@ export class Dispatcher {
     keyspace.obeysMaster = keyspace.access.isSuspended = false;
     if (client.has(ClientFlag.Muted | ClientFlag.Silent)) client.reply.truncate(replyLength);
     client.flags &= ~ClientFlag.Muted;
+    // The reply to skip is still to come, when the command is run again or times out.
+    const isUnanswered = client.wait?.reason === "postponed" || client.wait?.onTimeout !== undefined;
+    if (isSkipped && isUnanswered) client.flags |= ClientFlag.SkipNextReply;
   }
 
   #checkAndRun(client: Client, command: Command | undefined, repeats: boolean): void {

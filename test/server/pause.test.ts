@@ -29,3 +29,30 @@ test("a second pause neither shortens nor narrows the first", async () => {
   expect(await server.call("PING")).toBe("PONG");
   expect(performance.now() - startMs).toBeGreaterThan(190);
 });
+
+test("a blocking pop whose client leaves during a pause takes nothing afterwards", async () => {
+  await using server = await startServer();
+  const worker = await server.connect();
+  await server.call("CLIENT", "PAUSE", 60_000, "WRITE");
+  worker.send("BLPOP", "jobs", 0);
+  await waitFor(async () => (await server.wire.info()).blocked_clients === "1");
+  worker.close();
+  await waitFor(async () => (await server.wire.info()).connected_clients === "1", { timeoutMs: 10_000 });
+  await server.call("CLIENT", "UNPAUSE");
+  await server.call("RPUSH", "jobs", "a");
+  expect(await server.call("LLEN", "jobs")).toBe(1);
+});
+
+test.each([
+  ["a pause", ["INCR", "n"]],
+  ["a pause and a timeout", ["BLPOP", "empty", 0.01]],
+])("CLIENT REPLY SKIP outlasts %s", async (_, command) => {
+  await using server = await startServer();
+  const quiet = await server.connect();
+  await server.call("CLIENT", "PAUSE", 60_000, "WRITE");
+  quiet.send("CLIENT", "REPLY", "SKIP");
+  quiet.send(...command);
+  await waitFor(async () => (await server.wire.info()).blocked_clients === "1");
+  await server.call("CLIENT", "UNPAUSE");
+  expect(await quiet.call("ECHO", "next")).toBe("next");
+});
