@@ -10,7 +10,6 @@ import type { Span } from "./span.ts";
 
 /** Thrown by a read that passes the end of what has arrived. It never leaves this file. */
 const STARVED = Symbol("starved");
-const MAX_STRING_BYTES = 2 ** 30;
 const PARTS_PER_STEP = 256;
 const KEPT_BUFFER_BYTES = 8 * 1024 * 1024;
 
@@ -212,6 +211,6 @@ export class RdbInput {
 }
 
 function checkedSize(length: Int64): number {
-  if (length > MAX_STRING_BYTES) throw new BadValue(`a string of ${length} bytes is longer than the limit of 1 GiB`);
+  if (length > MAX_BLOCK_BYTES) throw new BadValue(`a string of ${length} bytes is longer than the limit of 2 GiB`);
   return (length as number) | 0;
 }

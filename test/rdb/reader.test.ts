@@ -68,6 +68,11 @@ test("a file that is cut anywhere is a fault at that offset", () => {
   }
 });
 
+test("a string above 1 GiB, which a raised proto-max-bulk-len lets in, is waited for", () => {
+  const bytes = Buffer.from("REDIS0004\0\x01k\x80\x60\0\0\0v", "latin1");
+  expect(faultOf(() => read(bytes))).toMatchObject({ kind: "truncated" });
+});
+
 test.each([9, 12])("damage to version %i is a fault, and never another error", (version) => {
   const random = seededRandom(version);
   for (let round = 0; round < 1000; round++) {
