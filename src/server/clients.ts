@@ -76,6 +76,8 @@ export class Clients {
       this.#dismantle(client);
       return;
     }
+    // A master must see its replica leave now, however long the running command takes.
+    if (client.has(ClientFlag.Master)) client.session?.connection.close();
     this.#toClose.push(client);
     this.scheduleRound();
   }
