@@ -52,7 +52,6 @@ export class Packed {
     return this;
   }
 
-  /** Gives the visitor each element, member or field. */
   unpack(visitor: Pick<DataVisitor, "element" | "member" | "field">): void {
     const { content } = this;
     const cursor = this.#cursor.open(this.format, this.bytes);

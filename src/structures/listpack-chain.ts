@@ -72,7 +72,6 @@ export class ListpackChains {
     return (slots[first + (node << 1) + 1] - slots[first + 1]) >>> 0;
   }
 
-  /** The node that holds an index. */
   nodeOf(chain: Handle, index: number): number {
     let low = 0;
     for (let high = this.nodeCount(chain) - 1; low < high; ) {

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { formatDouble } from "../../src/bytes/doubles.ts";
 import { lacks } from "../support/peers.ts";
-import { seededRandom } from "../support/random.ts";
+import { SCALE, seededRandom } from "../support/random.ts";
 import { startServer } from "../support/servers.ts";
 
 test.each([
@@ -26,7 +26,7 @@ test.skipIf(lacks("redis-8.0"))("doubles are printed with Redis's digits", async
     () => random.below(1e4) * 10 ** random.below(30),
     () => 2 ** (random.below(2046) - 1022),
   ];
-  for (let round = 0; round < 30 * Number(process.env.RTS_TEST_SCALE ?? 1); round++) {
+  for (let round = 0; round < 30 * SCALE; round++) {
     const values = Array.from({ length: 1000 }, () => random.pick(kinds)());
     await redis.call("ZADD", "z", ...values.flatMap((value, i) => [value, i]));
     expect(values.map(formatDouble)).toEqual(await redis.call("ZMSCORE", "z", ...values.keys()));

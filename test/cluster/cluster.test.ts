@@ -6,7 +6,7 @@ import { createCluster } from "redis";
 import { moveSlot, openSlot, startCluster, startClusterNode, type TestCluster, viewOf } from "../support/clusters.ts";
 import { lacks, peerProgram } from "../support/peers.ts";
 import { freePort, startServer, temporaryFolder } from "../support/servers.ts";
-import { waitFor } from "../support/wait.ts";
+import { waitFor, waitForBlocked } from "../support/wait.ts";
 import { ErrorReply } from "../support/wire.ts";
 
 // "foo" is in slot 12182 and "bar" in 5061: on the third master and on the first.
@@ -55,7 +55,7 @@ describe("three masters", () => {
     const [waiter, subscriber] = [await a.connect(), await a.connect()];
     const popped = waiter.call("BLPOP", "{bar}queue", 0);
     await subscriber.call("SSUBSCRIBE", "bar");
-    await waitFor(async () => (await a.wire.info()).blocked_clients === "1");
+    await waitForBlocked(a, 1);
     expect(await moveSlot(5061, a, c)).toEqual([]);
     expect((await popped).error).toBe(`MOVED 5061 ${c.address}`);
     expect(await subscriber.read()).toEqual(["sunsubscribe", "bar", 0]);

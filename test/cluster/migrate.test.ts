@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, beforeEach, expect, test } from "bun:test";
 import { freePort, startServer } from "../support/servers.ts";
-import { waitFor } from "../support/wait.ts";
+import { waitFor, waitForBlocked } from "../support/wait.ts";
 
 let [source, target, mover] = [];
 beforeAll(async () => {
@@ -11,14 +11,12 @@ afterAll(() => Promise.all([source.stop(), target.stop()]));
 beforeEach(() => Promise.all([source, target].map((server) => server.call("FLUSHALL"))));
 
 const migrate = (...keys) => ["MIGRATE", "127.0.0.1", target.port, "", 0, 20_000, "KEYS", ...keys];
-const blockedClients = (server, count) =>
-  waitFor(async () => (await server.wire.info("INFO", "clients")).blocked_clients === `${count}`);
 
 /** Starts a MIGRATE that the target holds up. The function returned lets it finish, and gives its reply. */
 async function inFlight(...keys) {
   await target.call("CLIENT", "PAUSE", 20_000, "WRITE");
   const reply = mover.call(...migrate(...keys));
-  await blockedClients(target, 1);
+  await waitForBlocked(target, 1);
   return () => target.call("CLIENT", "UNPAUSE").then(() => reply);
 }
 
@@ -42,9 +40,9 @@ test("only the clients of a key in flight wait", async () => {
   const finish = await inFlight("moving");
   const [writer, transaction] = [await source.connect(), await source.connect()];
   const increment = writer.call("INCR", "moving");
-  await blockedClients(source, 2);
+  await waitForBlocked(source, 2);
   const replies = transaction.pipeline([["MULTI"], ["GET", "staying"], ["GET", "moving"], ["EXEC"]]);
-  await blockedClients(source, 3);
+  await waitForBlocked(source, 3);
   expect(await source.call("INCR", "staying")).toBe(2);
   expect(await finish()).toBe("OK");
   expect([await increment, (await replies).at(-1), await target.call("GET", "moving")]).toEqual([1, ["2", "1"], "1"]);
@@ -79,7 +77,7 @@ test("a move finishes after its client has left", async () => {
   const leaver = await source.connect();
   const id = await leaver.call("CLIENT", "ID");
   leaver.send(...migrate("orphan"));
-  await blockedClients(target, 1);
+  await waitForBlocked(target, 1);
   await source.call("CLIENT", "KILL", "ID", id);
   await target.call("CLIENT", "UNPAUSE");
   expect([await source.call("EXISTS", "orphan"), await target.call("EXISTS", "orphan")]).toEqual([0, 1]);

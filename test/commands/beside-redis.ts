@@ -1,11 +1,9 @@
 import { expect } from "bun:test";
-import { seededRandom } from "../support/random.ts";
+import { SCALE, seededRandom } from "../support/random.ts";
 import { caughtUp, follow, startNode } from "../support/replication.ts";
 import { startServer } from "../support/servers.ts";
 
 const BATCH = 200;
-/** Raise it for a longer hunt. */
-const SCALE = Number(process.env.RTS_TEST_SCALE ?? 1);
 
 function commandBatch(generate, random) {
   return Array.from({ length: BATCH }, () => generate(random).flat(Infinity));

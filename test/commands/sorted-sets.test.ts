@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { lacks } from "../support/peers.ts";
 import { startServer } from "../support/servers.ts";
-import { waitFor } from "../support/wait.ts";
+import { waitForBlocked } from "../support/wait.ts";
 import { expectSameAsRedis, expectSameOnReplica, grammar } from "./beside-redis.ts";
 
 const ODD_FLOATS = [
@@ -120,11 +120,10 @@ test.skipIf(lacks("redis-8.0"))("what sorted set commands pass on gives a Redis 
 test("blocked pops are served in order of arrival, and time out", async () => {
   await using server = await startServer();
   const [first, second] = [await server.connect(), await server.connect()];
-  const blocked = (count) => waitFor(async () => (await server.wire.info()).blocked_clients === `${count}`);
   const one = first.call("BZPOPMAX", "other", "z", 0);
-  await blocked(1);
+  await waitForBlocked(server, 1);
   const two = second.call("BZMPOP", 0, 1, "z", "MIN", "COUNT", 5);
-  await blocked(2);
+  await waitForBlocked(server, 2);
   await server.call("ZADD", "z", 1, "a", 2, "b", 3, "c");
   expect(await one).toEqual(["z", "c", "3"]);
   expect(await two).toEqual([

@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { lacks } from "../support/peers.ts";
 import { startServer } from "../support/servers.ts";
-import { waitFor } from "../support/wait.ts";
+import { waitForBlocked } from "../support/wait.ts";
 import { expectSameAsRedis, expectSameOnReplica, grammar } from "./beside-redis.ts";
 
 const MAX = "18446744073709551615";
@@ -140,7 +140,7 @@ test("blocked readers get what is added after they began to wait, and learn that
   for (const wire of [reader, first, second]) {
     const group = ["XREADGROUP", "GROUP", "g", "c", "BLOCK", 0, "STREAMS", "s", ">"];
     replies.push(wire.call(...(wire === reader ? ["XREAD", "BLOCK", 0, "STREAMS", "s", "$"] : group)));
-    await waitFor(async () => (await server.wire.info()).blocked_clients === `${replies.length}`);
+    await waitForBlocked(server, replies.length);
   }
   await server.call("XADD", "s", "2-1", "new", "entry");
   await server.call("XGROUP", "DESTROY", "s", "g");

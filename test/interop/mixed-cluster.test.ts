@@ -71,7 +71,6 @@ async function passMessages(cluster) {
   }
 }
 
-/** A slot moves there and back. */
 async function moveSlotThereAndBack(cluster) {
   const [ours, theirs, third] = cluster.nodes;
   await ours.wire.pipeline([

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { waitFor } from "../support/wait.ts";
+import { waitFor, waitForBlocked } from "../support/wait.ts";
 import { encodeCommand } from "../support/wire.ts";
 import { startFaultyNode } from "./faulty-node.ts";
 import { runAll, snapshotsDone } from "./sample-data.ts";
@@ -178,15 +178,13 @@ describe("a stalled disk", () => {
     await node.wire.call("BGSAVE");
     return stall;
   }
-  const blockedClients = (wire, count) => waitFor(async () => (await wire.info()).blocked_clients === String(count));
-
   test("holds writers back once their old values reach the cap, and not readers", async () => {
     using node = await startFaultyNode({ rdbcompression: "no" });
     await node.wire.call("DEBUG", "POPULATE", 200, "key", 100_000);
     const digest = await node.wire.call("DEBUG", "DIGEST");
     const stall = await stallSave(node);
     const writes = (await node.connect()).pipeline(Array.from({ length: 200 }, (_, n) => ["DEL", `key:${n}`]));
-    await blockedClients(node.wire, 1);
+    await waitForBlocked(node, 1);
     expect(Number((await node.wire.info()).current_save_buffer_bytes)).toBeLessThan(9 * 2 ** 20);
     expect(await node.wire.call("STRLEN", "key:199")).toBe(100_000);
     stall.resolve();
@@ -209,9 +207,9 @@ describe("a stalled disk", () => {
     const digest = await node.wire.call("DEBUG", "DIGEST");
     const stall = await stallSave(node);
     const appended = (await node.connect()).call("APPEND", "huge", "y");
-    await blockedClients(node.wire, 1);
+    await waitForBlocked(node, 1);
     const executed = (await node.connect()).pipeline([["MULTI"], ["INCR", "small"], ["DEL", "huge"], ["EXEC"]]);
-    await blockedClients(node.wire, 2);
+    await waitForBlocked(node, 2);
     expect(
       await node.wire.pipeline([
         ["INCR", "small"],

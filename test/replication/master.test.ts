@@ -1,15 +1,8 @@
 import { expect, test } from "bun:test";
 import { seededRandom } from "../support/random.ts";
-import {
-  caughtUp,
-  expectSameData,
-  field,
-  follow,
-  randomWrites,
-  startNode,
-  waitForLog,
-} from "../support/replication.ts";
-import { waitFor } from "../support/wait.ts";
+import { caughtUp, expectSameData, field, follow, startNode } from "../support/replication.ts";
+import { waitFor, waitForBlocked, waitForLog } from "../support/wait.ts";
+import { randomWrites } from "./random-writes.ts";
 
 /** Asks for a full sync and then reads nothing. */
 async function stalledReplica(master) {
@@ -123,7 +116,7 @@ test("a master that becomes a replica ends its clients' waits", async () => {
   await using second = await startNode();
   const waiter = await second.connect();
   waiter.send("BLPOP", "list", 0);
-  await waitFor(async () => (await field(second, "blocked_clients")) === "1");
+  await waitForBlocked(second, 1);
   await follow(second, first);
   expect((await waiter.read()).error).toStartWith("UNBLOCKED");
 });

@@ -3,7 +3,8 @@ import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { lacks, PEERS, peerProgram } from "../support/peers.ts";
 import { seededRandom } from "../support/random.ts";
-import { expectSameData, field, follow, randomWrites, startNode } from "../support/replication.ts";
+import { expectSameData, field, follow, startNode } from "../support/replication.ts";
+import { randomWrites } from "./random-writes.ts";
 
 const MODES = {
   "from disk": { "repl-diskless-sync": "no", "repl-diskless-load": "disabled" },

@@ -1,17 +1,10 @@
 import { beforeAll, describe, expect, test } from "bun:test";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import {
-  caughtUp,
-  expectSameData,
-  field,
-  follow,
-  scriptedMaster,
-  startNode,
-  waitForLog,
-} from "../support/replication.ts";
-import { waitFor } from "../support/wait.ts";
+import { caughtUp, expectSameData, field, follow, startNode } from "../support/replication.ts";
+import { waitFor, waitForLog } from "../support/wait.ts";
 import { ErrorReply, encodeCommand } from "../support/wire.ts";
+import { scriptedMaster } from "./scripted-master.ts";
 
 const ID = "a".repeat(40);
 const MARK = "m".repeat(40);

@@ -1,11 +1,10 @@
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
 import { lacks } from "../support/peers.ts";
-import { seededRandom } from "../support/random.ts";
+import { SCALE, seededRandom } from "../support/random.ts";
 import { startServer } from "../support/servers.ts";
 import * as make from "./generators.ts";
 
 const SEED = Number(process.env.RTS_SEED ?? 1);
-const SCALE = Number(process.env.RTS_SCALE ?? 1);
 
 describe.skipIf(lacks("redis-8.0"))(`Lua agrees with Redis 8.0 (RTS_SEED=${SEED})`, () => {
   let servers = [];

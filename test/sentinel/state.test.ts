@@ -5,7 +5,7 @@ import { parseHello, parseInfo } from "../../src/sentinel/messages.ts";
 import { lacks } from "../support/peers.ts";
 import { masterPort, monitorLines, sentinelProgram, startSentinel } from "../support/sentinels.ts";
 import { freePort, runRts, temporaryFolder } from "../support/servers.ts";
-import { waitFor } from "../support/wait.ts";
+import { waitFor, waitForLog } from "../support/wait.ts";
 
 const [A, B] = ["a".repeat(40), "b".repeat(40)];
 
@@ -96,7 +96,7 @@ test("a script gets its arguments as they are, and is kept for a retry after exi
 test("a stall starts TILT mode, in which a dead master is not reported", async () => {
   const port = freePort();
   await using sentinel = await startSentinel("rts", monitorLines(port, 2));
-  await waitFor(() => sentinel.log().includes("+sdown"));
+  await waitForLog(sentinel, "+sdown");
   await sentinel.call("SENTINEL", "DEBUG", "tilt-trigger", 1);
   await waitFor(async () => (await sentinel.wire.info()).sentinel_tilt === "1");
   expect(await sentinel.call("SENTINEL", "IS-MASTER-DOWN-BY-ADDR", "127.0.0.1", port, 0, "*")).toEqual([0, "*", 0]);

@@ -4,7 +4,7 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { RUNTIMES } from "../support/runtimes.ts";
 import { freePort, runRts, startServer, temporaryFolder } from "../support/servers.ts";
-import { waitFor } from "../support/wait.ts";
+import { waitFor, waitForBlocked } from "../support/wait.ts";
 import { encodeCommand, Wire } from "../support/wire.ts";
 
 describe.each(RUNTIMES)("%s", (_, program) => {
@@ -21,9 +21,9 @@ describe.each(RUNTIMES)("%s", (_, program) => {
     await using server = await startServer("rts", {}, { program });
     const waiter = await server.connect();
     waiter.send("BLPOP", "list", 0);
-    await waitFor(async () => (await server.wire.info()).blocked_clients === "1");
+    await waitForBlocked(server, 1);
     waiter.close();
-    await waitFor(async () => (await server.wire.info()).blocked_clients === "0");
+    await waitForBlocked(server, 0);
     expect(
       await server.wire.pipeline([
         ["RPUSH", "list", "a"],

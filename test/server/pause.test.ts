@@ -1,11 +1,10 @@
 import { expect, test } from "bun:test";
 import { startServer } from "../support/servers.ts";
-import { waitFor } from "../support/wait.ts";
+import { waitFor, waitForBlocked } from "../support/wait.ts";
 
 test("a pause of writes serves reads, expires nothing, and keeps the order of what it held", async () => {
   await using server = await startServer();
   const [first, second] = [await server.connect(), await server.connect()];
-  const blocked = (count) => waitFor(async () => (await server.wire.info()).blocked_clients === `${count}`);
   await server.wire.pipeline([
     ["MULTI"],
     ["SET", "brief", "v", "PX", 1],
@@ -13,9 +12,9 @@ test("a pause of writes serves reads, expires nothing, and keeps the order of wh
     ["EXEC"],
   ]);
   first.send("APPEND", "k", "a");
-  await blocked(1);
+  await waitForBlocked(server, 1);
   second.send("APPEND", "k", "b");
-  await blocked(2);
+  await waitForBlocked(server, 2);
   await waitFor(async () => (await server.call("GET", "brief")) === null);
   expect(await server.call("DBSIZE")).toBe(1);
   await server.call("CLIENT", "UNPAUSE");

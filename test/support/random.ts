@@ -1,3 +1,6 @@
+/** Multiplies the number of generated cases, for a longer hunt. */
+export const SCALE = Number(process.env.RTS_TEST_SCALE ?? 1);
+
 /** A platform `Random` that repeats from its seed (sfc32), with a few conveniences. */
 export function seededRandom(seed) {
   let [a, b, c, d] = [0x9e3779b9, 0x243f6a88, seed | 0, 1];

@@ -13,3 +13,13 @@ export async function waitFor(condition, { timeoutMs = 30_000, what = condition.
     await Bun.sleep(10);
   }
 }
+
+export function waitForBlocked(server, count) {
+  return waitFor(async () => (await server.wire.info("INFO", "clients")).blocked_clients === `${count}`, {
+    what: `${count} blocked clients`,
+  });
+}
+
+export function waitForLog(server, text) {
+  return waitFor(() => server.log().includes(text), { what: `"${text}" in the log` });
+}
