@@ -9,7 +9,7 @@ import { type KeyEntry, UNKNOWN } from "../rdb/visitor.ts";
 import { Args } from "../resp/args.ts";
 import { ReplyError } from "../resp/reply-error.ts";
 import type { Server } from "../server/server.ts";
-import { LoadDelay } from "./key-pacer.ts";
+import { LoadDelay } from "./load-delay.ts";
 import { ValueBuilder } from "./value-builder.ts";
 
 export interface LoadTarget {

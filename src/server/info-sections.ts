@@ -1,7 +1,7 @@
 import { SIZE_CLASSES } from "../keyspace/dataset.ts";
 import { ClientFlag } from "./client.ts";
 import type { InfoFields } from "./info.ts";
-import { percentileMs } from "./monitoring/latency-reports.ts";
+import { percentileMs } from "./latency-histogram.ts";
 import { Rate } from "./monitoring/rate.ts";
 import type { Server } from "./server.ts";
 import { REDIS_VERSION, RTS_VERSION } from "./version.ts";

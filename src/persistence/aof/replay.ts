@@ -10,7 +10,7 @@ import { replyWithFailure } from "../../server/refusals.ts";
 import type { Server } from "../../server/server.ts";
 import type { QueuedCommand } from "../../server/transactions.ts";
 import { readInSlices } from "../file-reading.ts";
-import { LoadDelay } from "../key-pacer.ts";
+import { LoadDelay } from "../load-delay.ts";
 import type { Loading } from "../loading.ts";
 import type { AofFolder } from "./folder.ts";
 import { cutTail, endsInZeros } from "./torn-tail.ts";

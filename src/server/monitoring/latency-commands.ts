@@ -3,9 +3,10 @@ import { ReplyError } from "../../resp/reply-error.ts";
 import type { Client } from "../client.ts";
 import { ADMIN, type CommandSpec, LOADING, NO_SCRIPT, STALE } from "../command.ts";
 import { helpCommand } from "../command-table.ts";
+import { cumulativeHistogram } from "../latency-histogram.ts";
 import { REPORT_OF_EACH_NODE } from "../tips.ts";
 import type { LatencyMonitor } from "./latency-monitor.ts";
-import { cumulativeHistogram, diagnose, drawGraph } from "./latency-reports.ts";
+import { diagnose, drawGraph } from "./latency-reports.ts";
 
 const REPORT = { flags: ADMIN | NO_SCRIPT | LOADING | STALE, tips: REPORT_OF_EACH_NODE };
 

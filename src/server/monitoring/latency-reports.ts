@@ -1,4 +1,3 @@
-import { bucketLimitMs } from "../latency-histogram.ts";
 import type { LatencySeries } from "./latency-monitor.ts";
 
 const GRAPH_ROWS = 4;
@@ -12,28 +11,6 @@ const ADVICE: readonly (readonly [string, string])[] = [
   ["evict", "Large keys were evicted. With lazyfree-lazy-eviction they are freed in slices."],
   ["aof", "The disk is slow. Check what else writes to it, and the appendfsync policy."],
 ];
-
-/** The time within which that share of the calls finished, to within a bucket. */
-export function percentileMs(latencies: Float64Array, percent: number): number {
-  let left = Math.max(1, Math.ceil((latencies.reduce((sum, calls) => sum + calls) * percent) / 100));
-  return bucketLimitMs(
-    latencies.findIndex((calls) => {
-      left -= calls;
-      return left <= 0;
-    }),
-  );
-}
-
-/** For each power of two of microseconds that some call fell under, how many calls took no longer. */
-export function cumulativeHistogram(latencies: Float64Array): Map<number, number> {
-  const histogram = new Map<number, number>();
-  let total = 0;
-  latencies.forEach((calls, bucket) => {
-    total += calls;
-    if (calls > 0) histogram.set(2 ** Math.max(0, Math.ceil(Math.log2(bucketLimitMs(bucket) * 1000))), total);
-  });
-  return histogram;
-}
 
 function formatAge(seconds: number): string {
   if (seconds < 60) return `${seconds}s`;
