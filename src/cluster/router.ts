@@ -86,7 +86,7 @@ export class Router {
       this.#args = args;
       command.visitKeys(args, this.#noteKey);
     } else if (command.firstKey !== 0) {
-      const last = command.lastKey < 0 ? args.count + command.lastKey : Math.min(command.lastKey, args.count - 1);
+      const last = command.lastKeyOf(args.count);
       for (let index = command.firstKey; index <= last; index += command.keyStep) {
         this.#noteSlot(this.#keyspace.slotOf(args, index));
       }

@@ -96,7 +96,9 @@ export class Config {
         current = name;
         this.assign(name, [value]);
       }
-      const changed = changes.map(([name]) => name).filter((name, at) => this.format(name) !== textsBefore[at]);
+      const changed = changes
+        .map(([name]) => name)
+        .filter((name, at) => directiveOf(name).rereads || this.format(name) !== textsBefore[at]);
       for (const { names, apply } of this.#appliers) {
         const cause = changed.find((name) => names.includes(name));
         if (!cause) continue;

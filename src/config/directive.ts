@@ -21,6 +21,8 @@ export interface Traits {
   readonly multiWord?: boolean;
   /** CONFIG REWRITE starts a new line after this many words. */
   readonly wordsPerLine?: number;
+  /** It names a file, which CONFIG SET reads again even if the name stays the same. */
+  readonly rereads?: boolean;
   /** Why it is accepted but changes nothing here. */
   readonly noEffect?: string;
 }

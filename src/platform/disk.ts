@@ -22,7 +22,6 @@ export interface FileStatus {
   readonly kind: "file" | "folder" | "other";
   readonly size: number;
   readonly permissions: number;
-  readonly modifiedMs: number;
 }
 
 export interface FileLock {

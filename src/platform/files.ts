@@ -7,7 +7,7 @@ export function writeAll(file: File, bytes: Uint8Array): void {
   for (let written = 0; written < bytes.length; ) written += file.write(bytes.subarray(written));
 }
 
-export function readToEnd(file: File): Uint8Array {
+function readToEnd(file: File): Uint8Array {
   const chunks: Uint8Array[] = [];
   for (;;) {
     const chunk = new Uint8Array(READ_CHUNK_BYTES);

@@ -141,7 +141,8 @@ export class Writer {
   bulk(source: Block, start: number, length: number): this {
     this.reserve(length + FRAME_BYTES);
     const block = this.block;
-    const at = writeHeader(block, this.end, BULK, length);
+    const at =
+      length < 100 ? writeShortHeader(block.view, this.end, BULK, length) : writeHeader(block, this.end, BULK, length);
     copyBytes(source, start, block, at, length);
     block.view.setUint16(at + length, CRLF, true);
     this.end = at + length + 2;
@@ -201,10 +202,6 @@ export class Writer {
 
   mapAt(mark: number, pairs: number): this {
     return this.protocol === 2 ? this.arrayAt(mark, 2 * pairs) : this.#insertHeader(mark, MAP, pairs);
-  }
-
-  setAt(mark: number, count: number): this {
-    return this.#insertHeader(mark, this.protocol === 2 ? ARRAY : SET, count);
   }
 
   /** An array of bulk strings, which is also the form of a command. */
@@ -297,11 +294,25 @@ export class Writer {
   }
 }
 
-function writeHeader({ bytes, view }: Block, at: number, type: number, value: Int64): number {
-  if (typeof value === "number" && value >= 0 && value < 10) {
+/** For a value from 0 to 99. */
+function writeShortHeader(view: DataView, at: number, type: number, value: number): number {
+  if (value < 10) {
     view.setInt32(at, type | ((ZERO + value) << 8) | (CRLF << 16), true);
     return at + 4;
   }
+  const tens = divideByTen(value);
+  view.setInt32(at, type | ((ZERO + tens) << 8) | ((ZERO + value - 10 * tens) << 16), true);
+  view.setUint16(at + 3, CRLF, true);
+  return at + 5;
+}
+
+/** Exact below 1029, and much cheaper than a division. */
+function divideByTen(value: number): number {
+  return (value * 205) >> 11;
+}
+
+function writeHeader({ bytes, view }: Block, at: number, type: number, value: Int64): number {
+  if (typeof value === "number" && value >= 0 && value < 100) return writeShortHeader(view, at, type, value);
   bytes[at] = type;
   const end = writeInteger(bytes, at + 1, value);
   view.setUint16(end, CRLF, true);

@@ -179,6 +179,11 @@ export class Command {
     return [...new Set([...own, ...implied])].filter((name): name is string => Boolean(name));
   }
 
+  /** Where the keys at fixed positions end, in a call of `count` words. */
+  lastKeyOf(count: number): number {
+    return this.lastKey < 0 ? count + this.lastKey : Math.min(this.lastKey, count - 1);
+  }
+
   acceptsCount(count: number): boolean {
     return this.arity > 0 ? count === this.arity : count >= -this.arity;
   }

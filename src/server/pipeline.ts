@@ -53,7 +53,7 @@ export class Pipeline {
       const command = args.count === 0 ? undefined : table.find(args);
       this.#commands[index] = command;
       if (command === undefined || command.firstKey === 0) continue;
-      const last = command.lastKey < 0 ? args.count + command.lastKey : Math.min(command.lastKey, args.count - 1);
+      const last = command.lastKeyOf(args.count);
       for (let key = command.firstKey; key <= last; key += command.keyStep) lookahead.add(args, key);
     }
     this.#commands[count] = undefined;

@@ -1,4 +1,5 @@
 import { afterAll, describe, expect, test } from "bun:test";
+import { copyFileSync } from "node:fs";
 import { connect } from "node:tls";
 import { makeCertificates } from "../support/certificates.ts";
 import { RUNTIMES } from "../support/runtimes.ts";
@@ -50,6 +51,16 @@ describe.each(RUNTIMES)("TLS on %s", (_, program) => {
     expect(refusal.error).toContain("does not belong");
     expect(await isServed(port, "good")).toBe(true);
   });
+});
+
+test("setting a certificate's path to what it was reads the file again", async () => {
+  using renewed = makeCertificates();
+  const port = freePort();
+  await using server = await startServer("rts", { "tls-port": port, ...renewed.directives() });
+  expect(await isServed(port, "good")).toBe(false);
+  for (const name of ["ca.crt", "good.crt", "good.key"]) copyFileSync(certificates.path(name), renewed.path(name));
+  expect(await server.call("CONFIG", "SET", "tls-cert-file", renewed.path("good.crt"))).toBe("OK");
+  expect(await isServed(port, "good")).toBe(true);
 });
 
 test("checking clients without an authority is refused at start-up", async () => {

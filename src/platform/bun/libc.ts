@@ -15,6 +15,8 @@ const SIGNATURES = {
 /** musl's loader answers to glibc's name too. */
 export const LIBC_PATH = process.platform === "darwin" ? "libSystem.B.dylib" : "libc.so.6";
 
+export const AF_UNIX = 1;
+
 export type Libc = ReturnType<typeof openLibc>;
 
 export function openLibc() {

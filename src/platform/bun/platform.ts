@@ -6,11 +6,10 @@ import { createDisk } from "../portable/disk.ts";
 import { createPortableNet } from "../portable/net.ts";
 import { createProcess } from "../portable/process.ts";
 import { systemRandom } from "../portable/random.ts";
-import { type Libc, openLibc } from "./libc.ts";
+import { AF_UNIX, type Libc, openLibc } from "./libc.ts";
 import { createMemory } from "./memory.ts";
 
 const LOCK_EXCLUSIVE_NOWAIT = 6;
-const AF_UNIX = 1;
 const SOCK_DGRAM_CLOEXEC_NONBLOCK = 0x80802;
 const RLIMIT_NOFILE = process.platform === "darwin" ? 8 : 7;
 

@@ -1,9 +1,9 @@
+import { AF_UNIX } from "../bun/libc.ts";
 import { systemError } from "../errors.ts";
 import type { Address } from "../net.ts";
 import { libc } from "./syscalls.ts";
 
-export const AF_UNIX = 1;
-export const AF_INET = 2;
+const AF_INET = 2;
 export const AF_INET6 = 10;
 
 // | family: 16 | port, big-endian: 16 | then the IPv4 address at 4, or the IPv6 address at 8. A path starts at 2.

@@ -8,7 +8,7 @@ const write = promisify(fs.write);
 const close = promisify(fs.close);
 const fdatasync = promisify(fs.fdatasync);
 
-export function fileOf(descriptor: number): File {
+function fileOf(descriptor: number): File {
   return {
     read: (into, position) => fs.readSync(descriptor, into, 0, into.length, position),
     write: (bytes) => fs.writeSync(descriptor, bytes),
@@ -30,7 +30,7 @@ function status(path: string): FileStatus | undefined {
   try {
     const found = fs.statSync(path);
     const kind = found.isFile() ? "file" : found.isDirectory() ? "folder" : "other";
-    return { kind, size: found.size, permissions: found.mode & 0o777, modifiedMs: found.mtimeMs };
+    return { kind, size: found.size, permissions: found.mode & 0o777 };
   } catch (error) {
     if (errorCode(error) === "ENOENT" || errorCode(error) === "ENOTDIR") return undefined;
     throw error;

@@ -96,9 +96,8 @@ export function createDisk(life: Life): Disk {
     },
     status(path) {
       const entry = storage.root.find(absolute(path));
-      if (entry instanceof Inode)
-        return { kind: "file", size: entry.length, permissions: entry.permissions, modifiedMs: 0 };
-      return entry && { kind: "folder", size: 0, permissions: 0o755, modifiedMs: 0 };
+      if (entry instanceof Inode) return { kind: "file", size: entry.length, permissions: entry.permissions };
+      return entry && { kind: "folder", size: 0, permissions: 0o755 };
     },
     isWritable: (path) => storage.root.find(absolute(path)) !== undefined,
     realPath: absolute,
