@@ -60,11 +60,13 @@ export class Claims {
     const takenFromMyShard: number[] = [];
     for (const slot of slots.toArray()) {
       const owner = topology.owners[slot];
-      // An import is ended by the operator alone.
-      if (owner === claimant || topology.importing.has(slot)) continue;
+      const source = topology.importing.get(slot);
+      // An import is ended by the operator alone, but goes on from the replica that has replaced its source.
+      if (owner === claimant || (source && source.shardId !== claimant.shardId)) continue;
       const defender = topology.defenderOf(slot);
       if (defender && defender.configEpoch >= epoch) continue;
       if (owner === leader) takenFromMyShard.push(slot);
+      if (source) topology.importing.set(slot, claimant);
       topology.assign(slot, claimant);
     }
     if (takenFromMyShard.length === 0) return;

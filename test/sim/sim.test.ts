@@ -31,6 +31,10 @@ test.each(range(0, BATCHES).map((batch) => batch * SEEDS_IN_BATCH))(
   },
 );
 
+test("an import goes on when its source is replaced by a replica", async () => {
+  expect(await violationsOf([2753])).toEqual([]);
+});
+
 test("a cluster of ten nodes converges, and fails over within two node timeouts", async () => {
   expect((await measureScale(10)).failoverSeconds).toBeWithin(15, 30);
 });

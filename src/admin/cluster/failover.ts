@@ -41,6 +41,10 @@ export async function planFailover(
   if (!master.view && mode === "safe") {
     throw new AdminError(`The master, ${master.name}, does not answer. Add --force to promote ${replica.name} anyway.`);
   }
+  // A replica does not know of its master's open slots, and would take the keys that have moved for missing.
+  if (master.migrating.size + master.importing.size > 0 && mode === "safe") {
+    throw new AdminError(`${master.name} is moving slots. Let that finish, or run 'rts cluster fix', and try again.`);
+  }
   return { replica, master, mode };
 }
 

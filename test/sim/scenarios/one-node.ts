@@ -4,6 +4,9 @@ import { breakDisk, crash, crashAtDisk, jumpClock, mendDisk, resetConnections, v
 import { Host } from "../host.ts";
 import { Load } from "../load.ts";
 
+/** Leaves the book where it was, but not if a snapshot or a replay gets the databases wrong. */
+const SWAP_AND_FLUSH = ["MULTI", "SWAPDB 0 1", "FLUSHDB", "SET other 1", "SWAPDB 0 1", "EXEC"];
+
 /** Whatever is asked for may be refused, or cut short by a crash. */
 async function operate(host: Host, book: Book, policy: string) {
   const { random } = host.world;
@@ -21,8 +24,7 @@ async function operate(host: Host, book: Book, policy: string) {
     () => Promise.all([crashAtDisk(host, 40), snapshot()]),
     () => jumpClock(host),
     () => resetConnections(host),
-    () =>
-      Promise.all([host.send("SELECT", 1), host.send("SET", "other", 1), host.send("FLUSHDB"), host.send("SELECT", 0)]),
+    () => Promise.all([snapshot(), ...SWAP_AND_FLUSH.map((command) => host.send(...command.split(" ")))]),
   ])();
 }
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Book } from "../book.ts";
-import { heal, injectFault, resetConnections, varyStorage } from "../faults.ts";
+import { breakDisk, heal, injectFault, resetConnections, varyStorage } from "../faults.ts";
 import { findLag, Host, PORT } from "../host.ts";
 import { Load } from "../load.ts";
 
@@ -67,6 +67,7 @@ export async function replication(world, operator) {
     await world.sleep(random.below(400));
     const host = random.pick(chain);
     if (handsOver && random.chance(0.4)) await handOver(world, chain, configure);
+    else if (host !== chain[0] && !handsOver && random.chance(0.25)) breakDisk(host);
     else if (random.chance(0.15)) resetConnections(host);
     else if (random.chance(0.2)) void host.send(random.pick(["BGSAVE", "BGREWRITEAOF"]));
     else await injectFault(host, chain, 1000);
