@@ -4,26 +4,29 @@ import type { Block } from "./block.ts";
 const POLYNOMIAL_HIGH = 0x95ac9329 | 0;
 const POLYNOMIAL_LOW = 0xac4bc9b5 | 0;
 const SLICES = 8;
+/** A long range goes in short calls, which reach the JIT's top tier sooner than one long loop does. */
+const RUN_BYTES = 2048;
 
-/** At `(slice * 256 + byte) * 2`: the low and high halves of that byte's remainder after `slice` zero bytes. */
-const TABLE = buildTable();
+/** At `slice * 256 + byte`: the halves of that byte's remainder after `slice` zero bytes. */
+const LOWS = new Int32Array(SLICES * 256);
+const HIGHS = new Int32Array(SLICES * 256);
 
-function buildTable(): Int32Array {
-  const table = new Int32Array(SLICES * 512);
-  for (let byte = 0; byte < 256; byte++) {
-    let low = byte;
-    let high = 0;
-    for (let slice = 0; slice < SLICES; slice++) {
-      for (let bit = 0; bit < 8; bit++) {
-        const mask = -(low & 1);
-        low = ((low >>> 1) | (high << 31)) ^ (POLYNOMIAL_LOW & mask);
-        high = (high >>> 1) ^ (POLYNOMIAL_HIGH & mask);
-      }
-      table[slice * 512 + byte * 2] = low;
-      table[slice * 512 + byte * 2 + 1] = high;
-    }
+for (let byte = 0; byte < 256; byte++) {
+  let low = byte;
+  let high = 0;
+  for (let bit = 0; bit < 8; bit++) {
+    const mask = -(low & 1);
+    low = ((low >>> 1) | (high << 31)) ^ (POLYNOMIAL_LOW & mask);
+    high = (high >>> 1) ^ (POLYNOMIAL_HIGH & mask);
   }
-  return table;
+  LOWS[byte] = low;
+  HIGHS[byte] = high;
+}
+for (let at = 256; at < LOWS.length; at++) {
+  const low = LOWS[at - 256];
+  const high = HIGHS[at - 256];
+  LOWS[at] = ((low >>> 8) | (high << 24)) ^ LOWS[low & 255];
+  HIGHS[at] = (high >>> 8) ^ HIGHS[low & 255];
 }
 
 export const CRC64_BYTES = 8;
@@ -34,33 +37,35 @@ export class Crc64 {
   #high = 0;
 
   update({ bytes, view }: Block, start: number, end: number): this {
-    const table = TABLE;
+    const tailStart = end - ((end - start) & 7);
+    for (let at = start; at < tailStart; at += RUN_BYTES) this.#addWords(view, at, Math.min(at + RUN_BYTES, tailStart));
+    for (let at = tailStart; at < end; at++) {
+      const entry = (this.#low ^ bytes[at]) & 255;
+      this.#low = ((this.#low >>> 8) | (this.#high << 24)) ^ LOWS[entry];
+      this.#high = (this.#high >>> 8) ^ HIGHS[entry];
+    }
+    return this;
+  }
+
+  #addWords(view: DataView, start: number, end: number): void {
     let low = this.#low;
     let high = this.#high;
-    let at = start;
-    for (; at + 8 <= end; at += 8) {
+    for (let at = start; at < end; at += 8) {
       low ^= view.getInt32(at, true);
       high ^= view.getInt32(at + 4, true);
-      const a = 7 * 512 + ((low << 1) & 510);
-      const b = 6 * 512 + ((low >> 7) & 510);
-      const c = 5 * 512 + ((low >> 15) & 510);
-      const d = 4 * 512 + ((low >> 23) & 510);
-      const e = 3 * 512 + ((high << 1) & 510);
-      const f = 2 * 512 + ((high >> 7) & 510);
-      const g = 512 + ((high >> 15) & 510);
-      const h = (high >> 23) & 510;
-      low = table[a] ^ table[b] ^ (table[c] ^ table[d]) ^ (table[e] ^ table[f] ^ (table[g] ^ table[h]));
-      high = table[a + 1] ^ table[b + 1] ^ (table[c + 1] ^ table[d + 1]);
-      high ^= table[e + 1] ^ table[f + 1] ^ (table[g + 1] ^ table[h + 1]);
-    }
-    for (; at < end; at++) {
-      const entry = ((low ^ bytes[at]) & 255) << 1;
-      low = ((low >>> 8) | (high << 24)) ^ table[entry];
-      high = (high >>> 8) ^ table[entry + 1];
+      const a = 7 * 256 + (low & 255);
+      const b = 6 * 256 + ((low >> 8) & 255);
+      const c = 5 * 256 + ((low >> 16) & 255);
+      const d = 4 * 256 + (low >>> 24);
+      const e = 3 * 256 + (high & 255);
+      const f = 2 * 256 + ((high >> 8) & 255);
+      const g = 256 + ((high >> 16) & 255);
+      const h = high >>> 24;
+      low = LOWS[a] ^ LOWS[b] ^ (LOWS[c] ^ LOWS[d]) ^ (LOWS[e] ^ LOWS[f] ^ (LOWS[g] ^ LOWS[h]));
+      high = HIGHS[a] ^ HIGHS[b] ^ (HIGHS[c] ^ HIGHS[d]) ^ (HIGHS[e] ^ HIGHS[f] ^ (HIGHS[g] ^ HIGHS[h]));
     }
     this.#low = low;
     this.#high = high;
-    return this;
   }
 
   /** Little-endian, as it is stored. */
