@@ -7,6 +7,8 @@ import { ProgressBar } from "../terminal/progress.ts";
 
 /** A file, or standard input for "-", that shows how far it has been read. */
 class InputFile {
+  /** False for a pipe. */
+  readonly isRereadable: boolean;
   readonly #file: File | undefined;
   readonly #bar: ProgressBar;
   readonly #totalBytes: number | undefined;
@@ -20,6 +22,7 @@ class InputFile {
       throw new AdminError(`Cannot open ${path}: ${describeError(error)}. Check the path.`);
     }
     this.#totalBytes = this.#file?.size();
+    this.isRereadable = this.size() > 0 && disk.status(path)?.kind === "file";
     this.#bar = new ProgressBar(showsProgress);
   }
 

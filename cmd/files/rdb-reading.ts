@@ -1,7 +1,7 @@
 import { type DumpOptions, dumpRdb } from "../../src/admin/files/dump.ts";
 import { contentsOf } from "../../src/admin/files/source.ts";
 import { showText } from "../../src/admin/files/text.ts";
-import { type FaultReport, verifyRdb } from "../../src/admin/files/verify.ts";
+import { type FaultReport, verifyRdb, verifyRereadableRdb } from "../../src/admin/files/verify.ts";
 import { counted, formatCount } from "../../src/admin/wording.ts";
 import { toByteString } from "../../src/bytes/latin1.ts";
 import { hostPlatform } from "../../src/platform/host.ts";
@@ -44,7 +44,11 @@ export async function dump(path: string, { format, expiry, db, type, match }: Du
 
 export async function verify(path: string, flags: ReportFlags): Promise<number> {
   const { disk, clock } = await hostPlatform();
-  const report = await withInput(disk, path, (file) => verifyRdb(contentsOf(file), clock.nowMs()));
+  const report = await withInput(disk, path, (file) =>
+    file.isRereadable
+      ? verifyRereadableRdb(() => contentsOf(file, 0), clock.nowMs())
+      : verifyRdb(contentsOf(file), clock.nowMs()),
+  );
   const { ok, version, keys, expiringKeys, expiredKeys, functions, modules, checksum, faults, faultCount } = report;
   const contents = `${counted(keys, "key")} (${formatCount(expiringKeys)} with an expiry, ${formatCount(expiredKeys)} expired)`;
   const libraries = functions > 0 ? `, ${functions} function ${functions === 1 ? "library" : "libraries"}` : "";

@@ -13,6 +13,8 @@ const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 /** A multiple of three, so that slices of base64 join up. */
 const SLICE_BYTES = 3 * 1024 * 1024;
+/** More than the longest start of a line. */
+const PHRASE_BYTES = 64;
 
 /** What goes round a value that is no plain array. */
 const BRACKETS: Readonly<Record<string, readonly [string, string]>> = {
@@ -60,17 +62,41 @@ export function writeJsonText(output: Writer, { bytes, view }: Block, start: num
   output.end = to + length + 1;
 }
 
+/** ASCII text that is written often. No eight bytes of ASCII are a NaN, so they move unchanged as one double. */
+class Phrase {
+  readonly #doubles = new Float64Array(PHRASE_BYTES / 8);
+  readonly #bytes = Buffer.from(this.#doubles.buffer);
+  #length = 0;
+
+  set(text: string): this {
+    this.#length = this.#bytes.write(text, "latin1");
+    return this;
+  }
+
+  writeTo(output: Writer): void {
+    output.reserve(PHRASE_BYTES);
+    const {
+      block: { view },
+      end,
+    } = output;
+    const doubles = this.#doubles;
+    const length = this.#length;
+    for (let at = 0; at < length; at += 8) view.setFloat64(end + at, doubles[at >> 3], true);
+    output.end = end + length;
+  }
+}
+
 /** Writes each key as one line of JSON, an element at a time. docs/file-tools.md has the schema. */
 export class JsonLinesWriter extends ElementVisitor {
   readonly #output: Writer;
   readonly #scratch = new Span();
   /** Consecutive keys mostly share their database and type, and so the text before their names. */
-  readonly #lineStart = new Span();
-  readonly #noExpiry = new Span().setText(',"expiresAtMs":null,"value":');
+  readonly #lineStart = new Phrase();
+  readonly #noExpiry = new Phrase().set(',"expiresAtMs":null,"value":');
   #dbId = UNKNOWN;
   #rdbType: RdbType | undefined;
   #valueStart = "";
-  readonly #lineEnd = new Span();
+  readonly #lineEnd = new Phrase();
   #hasItems = false;
 
   constructor(output: Writer) {
@@ -84,13 +110,13 @@ export class JsonLinesWriter extends ElementVisitor {
       this.#rdbType = rdbType;
       const type = typeName(rdbType);
       const [valueStart, valueEnd] = BRACKETS[type] ?? ["[", "]"];
-      this.#lineStart.setText(`{"db":${dbId},"type":"${type}","key":`);
+      this.#lineStart.set(`{"db":${dbId},"type":"${type}","key":`);
       this.#valueStart = valueStart;
-      this.#lineEnd.setText(`${valueEnd}}\n`);
+      this.#lineEnd.set(`${valueEnd}}\n`);
     }
-    this.#copy(this.#lineStart);
+    this.#lineStart.writeTo(this.#output);
     this.#text(key);
-    if (expiryMs === NO_EXPIRY) this.#copy(this.#noExpiry);
+    if (expiryMs === NO_EXPIRY) this.#noExpiry.writeTo(this.#output);
     else this.#output.rawText(`,"expiresAtMs":${expiryMs},"value":`);
     if (this.#valueStart.length > 0) this.#output.rawText(this.#valueStart);
     this.#hasItems = false;
@@ -140,7 +166,7 @@ export class JsonLinesWriter extends ElementVisitor {
   }
 
   override endKey(): void {
-    this.#copy(this.#lineEnd);
+    this.#lineEnd.writeTo(this.#output);
   }
 
   #group(separator: string, { name, lastId, entriesRead, consumers }: GroupRecord): void {
@@ -172,9 +198,5 @@ export class JsonLinesWriter extends ElementVisitor {
 
   #text({ block, start, length }: Span): void {
     writeJsonText(this.#output, block, start, length);
-  }
-
-  #copy({ block, start, length }: Span): void {
-    this.#output.raw(block, start, length);
   }
 }

@@ -5,6 +5,14 @@ const LEAST_SLOTS = 16;
 export const BATCH_NAMES = 256;
 /** A count in a file is only a claim, so no more than this is set aside for it. */
 const MOST_RESERVED_SLOTS = 1 << 22;
+const WORDS_IN_PAGE = 1024;
+
+function emptyTable(slots: number): Int32Array<ArrayBuffer> {
+  const table = new Int32Array(WORDS * slots);
+  // A page that is read before it is written faults twice.
+  for (let at = 0; at < table.length; at += WORDS_IN_PAGE) table[at] = 0;
+  return table;
+}
 
 function mix(hash: number, word: number, factor: number): number {
   const product = Math.imul(hash ^ word, factor);
@@ -30,9 +38,8 @@ export class NameSet {
     this.#slots = LEAST_SLOTS;
     while (3 * this.#slots < 4 * expected && this.#slots < MOST_RESERVED_SLOTS) this.#slots <<= 1;
     this.#count = this.stagedCount = 0;
-    if (WORDS * this.#slots > this.#table.length) this.#table = new Int32Array(WORDS * this.#slots);
-    // A new table too: a page that is read before it is written faults twice.
-    this.#table.fill(0, 0, WORDS * this.#slots);
+    if (WORDS * this.#slots > this.#table.length) this.#table = emptyTable(this.#slots);
+    else this.#table.fill(0, 0, WORDS * this.#slots);
   }
 
   /** Names in different scopes never repeat each other. */
@@ -90,7 +97,7 @@ export class NameSet {
     const old = this.#table;
     const end = WORDS * this.#slots;
     this.#slots <<= 1;
-    this.#table = new Int32Array(WORDS * this.#slots).fill(0);
+    this.#table = emptyTable(this.#slots);
     this.#count = 0;
     for (let at = 0; at < end; at += WORDS) if (old[at] !== 0) this.#insert(old[at], old[at + 1], old[at + 2]);
   }

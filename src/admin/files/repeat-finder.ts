@@ -49,10 +49,16 @@ export class RepeatFinder extends QuietVisitor {
     this.member(name);
   }
 
-  override endKey({ key, dbId, offset }: KeyEntry): void {
-    this.#hasKeys = true;
+  override endKey(entry: KeyEntry): void {
     if (this.#hasMembers) this.#members.settle(this.#onRepeatedMember);
-    if (this.#repeatsMember) this.note(new RdbFault("corrupt", "duplicate member or field", offset, key.text()));
+    if (this.#repeatsMember) {
+      this.note(new RdbFault("corrupt", "duplicate member or field", entry.offset, entry.key.text()));
+    }
+    this.checkKey(entry);
+  }
+
+  protected checkKey({ key, dbId, offset }: KeyEntry): void {
+    this.#hasKeys = true;
     const keys = this.#keys;
     this.#offsets[keys.stagedCount] = offset;
     keys.stage(key, dbId);

@@ -52,9 +52,9 @@ async function* gunzip(first: Uint8Array, rest: Iterable<Uint8Array>): AsyncGene
   }
 }
 
-/** The contents of a file or a pipe, unpacked if they are gzip. */
-export async function* contentsOf(file: Readable): AsyncGenerator<Uint8Array> {
-  const chunks = chunksOf(file, null);
+/** The contents of a file or a pipe, unpacked if they are gzip. `start` is as for `chunksOf`. */
+export async function* contentsOf(file: Readable, start: number | null = null): AsyncGenerator<Uint8Array> {
+  const chunks = chunksOf(file, start);
   const first = chunks.next();
   if (first.done) return;
   if (isGzip(first.value)) return yield* gunzip(first.value, chunks);

@@ -3,6 +3,7 @@ import type { FaultKind, RdbFault } from "../../rdb/fault.ts";
 import type { ChecksumState } from "../../rdb/reader.ts";
 import type { KeyEntry } from "../../rdb/visitor.ts";
 import { RepeatFinder } from "./repeat-finder.ts";
+import { RepeatSieve } from "./repeat-sieve.ts";
 import { type Chunks, readRdb } from "./source.ts";
 import { type JsonText, jsonText } from "./text.ts";
 
@@ -82,9 +83,30 @@ export class Verifier extends RepeatFinder {
   }
 }
 
+/** Notes every fault but a repeated key, which it leaves to a sieve. */
+class SievingVerifier extends Verifier {
+  readonly sieve = new RepeatSieve();
+
+  override databaseSize(): void {}
+
+  protected override checkKey({ key, dbId }: KeyEntry): void {
+    this.sieve.add(key, dbId);
+  }
+}
+
 /** Reads on past every fault after which the next key can still be found. */
-export async function verifyRdb(chunks: Chunks, nowMs: number): Promise<VerifyReport> {
-  const verifier = new Verifier(nowMs);
+export function verifyRdb(chunks: Chunks, nowMs: number): Promise<VerifyReport> {
+  return verifyWith(new Verifier(nowMs), chunks);
+}
+
+/** Gives the report of `verifyRdb`, sooner and in less memory. It reads a second time only to name repeated keys. */
+export async function verifyRereadableRdb(read: () => Chunks, nowMs: number): Promise<VerifyReport> {
+  const verifier = new SievingVerifier(nowMs);
+  const report = await verifyWith(verifier, read());
+  return verifier.sieve.mayHaveRepeats() ? verifyRdb(read(), nowMs) : report;
+}
+
+async function verifyWith(verifier: Verifier, chunks: Chunks): Promise<VerifyReport> {
   const { reader, fault } = await readRdb(chunks, verifier);
   verifier.settle();
   if (fault) verifier.note(fault);
