@@ -1,6 +1,5 @@
 import { writeSync } from "node:fs";
 import process from "node:process";
-import pc from "picocolors";
 import { hexEscape } from "../../src/bytes/words.ts";
 import { errorCode } from "../../src/platform/errors.ts";
 import { stall } from "../../src/platform/portable/clock.ts";
@@ -16,8 +15,18 @@ export function isTerminal(descriptor: number): boolean {
   return process.getBuiltinModule("node:tty").isatty(descriptor);
 }
 
-export function colorsFor(descriptor: number): ReturnType<typeof pc.createColors> {
-  return pc.createColors(isTerminal(descriptor) && !process.env.NO_COLOR && process.env.TERM !== "dumb");
+function showsColor(descriptor: number): boolean {
+  return isTerminal(descriptor) && !process.env.NO_COLOR && process.env.TERM !== "dumb";
+}
+
+type Colors = Record<"red" | "green" | "yellow" | "bold" | "dim", (text: string) => string>;
+
+const PLAIN: Colors = { red: String, green: String, yellow: String, bold: String, dim: String };
+// Loading picocolors sets up `process.stdout`, which is a large part of the time that a tool takes to start.
+const COLORED = [STDOUT, STDERR].some(showsColor) ? (await import("picocolors")).default.createColors(true) : PLAIN;
+
+export function colorsFor(descriptor: number): Colors {
+  return showsColor(descriptor) ? COLORED : PLAIN;
 }
 
 /** Blocks until all is written, so that a slow reader holds the producer back and nothing is lost at exit. */
