@@ -43,10 +43,10 @@ export async function dump(path: string, { format, expiry, db, type, match }: Du
 }
 
 export async function verify(path: string, flags: ReportFlags): Promise<number> {
-  const { disk, clock } = await hostPlatform();
+  const { disk, clock, memory } = await hostPlatform();
   const report = await withInput(disk, path, (file) =>
     file.isRereadable
-      ? verifyRereadableRdb(() => contentsOf(file, 0), clock.nowMs())
+      ? verifyRereadableRdb(() => contentsOf(file, 0), clock.nowMs(), memory)
       : verifyRdb(contentsOf(file), clock.nowMs()),
   );
   const { ok, version, keys, expiringKeys, expiredKeys, functions, modules, checksum, faults, faultCount } = report;

@@ -10,23 +10,26 @@ const RUN_BYTES = 2048;
 /** At `slice * 256 + byte`: the halves of that byte's remainder after `slice` zero bytes. */
 const LOWS = new Int32Array(SLICES * 256);
 const HIGHS = new Int32Array(SLICES * 256);
+fillTables();
 
-for (let byte = 0; byte < 256; byte++) {
-  let low = byte;
-  let high = 0;
-  for (let bit = 0; bit < 8; bit++) {
-    const mask = -(low & 1);
-    low = ((low >>> 1) | (high << 31)) ^ (POLYNOMIAL_LOW & mask);
-    high = (high >>> 1) ^ (POLYNOMIAL_HIGH & mask);
+function fillTables(): void {
+  for (let byte = 0; byte < 256; byte++) {
+    let low = byte;
+    let high = 0;
+    for (let bit = 0; bit < 8; bit++) {
+      const mask = -(low & 1);
+      low = ((low >>> 1) | (high << 31)) ^ (POLYNOMIAL_LOW & mask);
+      high = (high >>> 1) ^ (POLYNOMIAL_HIGH & mask);
+    }
+    LOWS[byte] = low;
+    HIGHS[byte] = high;
   }
-  LOWS[byte] = low;
-  HIGHS[byte] = high;
-}
-for (let at = 256; at < LOWS.length; at++) {
-  const low = LOWS[at - 256];
-  const high = HIGHS[at - 256];
-  LOWS[at] = ((low >>> 8) | (high << 24)) ^ LOWS[low & 255];
-  HIGHS[at] = (high >>> 8) ^ HIGHS[low & 255];
+  for (let at = 256; at < LOWS.length; at++) {
+    const low = LOWS[at - 256];
+    const high = HIGHS[at - 256];
+    LOWS[at] = ((low >>> 8) | (high << 24)) ^ LOWS[low & 255];
+    HIGHS[at] = (high >>> 8) ^ HIGHS[low & 255];
+  }
 }
 
 export const CRC64_BYTES = 8;

@@ -1,4 +1,5 @@
 import { NO_EXPIRY } from "../../keyspace/records.ts";
+import type { Memory } from "../../platform/memory.ts";
 import type { FaultKind, RdbFault } from "../../rdb/fault.ts";
 import type { ChecksumState } from "../../rdb/reader.ts";
 import type { KeyEntry } from "../../rdb/visitor.ts";
@@ -85,12 +86,17 @@ export class Verifier extends RepeatFinder {
 
 /** Notes every fault but a repeated key, which it leaves to a sieve. */
 class SievingVerifier extends Verifier {
-  readonly sieve = new RepeatSieve();
+  readonly #sieve: RepeatSieve;
+
+  constructor(nowMs: number, sieve: RepeatSieve) {
+    super(nowMs);
+    this.#sieve = sieve;
+  }
 
   override databaseSize(): void {}
 
   protected override checkKey({ key, dbId }: KeyEntry): void {
-    this.sieve.add(key, dbId);
+    this.#sieve.add(key, dbId);
   }
 }
 
@@ -100,10 +106,13 @@ export function verifyRdb(chunks: Chunks, nowMs: number): Promise<VerifyReport> 
 }
 
 /** Gives the report of `verifyRdb`, sooner and in less memory. It reads a second time only to name repeated keys. */
-export async function verifyRereadableRdb(read: () => Chunks, nowMs: number): Promise<VerifyReport> {
-  const verifier = new SievingVerifier(nowMs);
-  const report = await verifyWith(verifier, read());
-  return verifier.sieve.mayHaveRepeats() ? verifyRdb(read(), nowMs) : report;
+export async function verifyRereadableRdb(read: () => Chunks, nowMs: number, memory: Memory): Promise<VerifyReport> {
+  {
+    using sieve = new RepeatSieve(memory);
+    const report = await verifyWith(new SievingVerifier(nowMs, sieve), read());
+    if (!sieve.mayHaveRepeats()) return report;
+  }
+  return verifyRdb(read(), nowMs);
 }
 
 async function verifyWith(verifier: Verifier, chunks: Chunks): Promise<VerifyReport> {
