@@ -56,24 +56,39 @@ export function parseInt64Text(text: string): Int64 | undefined {
 
 /** Of a safe integer that is not negative. */
 export function digitCount(value: number): number {
-  let digits = 1;
-  for (let bound = 10; value >= bound; bound *= 10) digits++;
-  return digits;
+  return value < 1e9 ? smallDigitCount(value | 0) : 9 + smallDigitCount(Math.floor(value / 1e9) | 0);
 }
 
+/** Below 10^9, padded with zeros. Two digits at a time, and by multiplying: a division is several times slower. */
 function writeSmall(target: Uint8Array, offset: number, value: number, digits: number): number {
-  for (let i = offset + digits - 1, rest = value; i >= offset; i--) {
-    const tenth = (rest / 10) | 0;
-    target[i] = ZERO + rest - tenth * 10;
-    rest = tenth;
+  let rest = value;
+  let at = offset + digits;
+  for (; at > offset + 1; at -= 2) {
+    const hundreds = (rest * 0.01) | 0;
+    const pair = rest - hundreds * 100;
+    const tens = divideByTen(pair);
+    target[at - 2] = ZERO + tens;
+    target[at - 1] = ZERO + pair - tens * 10;
+    rest = hundreds;
   }
+  if (at > offset) target[offset] = ZERO + rest;
   return offset + digits;
+}
+
+/** Exact below 1029. */
+export function divideByTen(value: number): number {
+  return (value * 205) >> 11;
+}
+
+function smallDigitCount(value: number): number {
+  if (value < 10_000) return value < 100 ? (value < 10 ? 1 : 2) : value < 1000 ? 3 : 4;
+  return value < 1e6 ? (value < 1e5 ? 5 : 6) : value < 1e7 ? 7 : value < 1e8 ? 8 : 9;
 }
 
 /** Writes `value` in decimal and returns the offset after it. */
 export function writeInteger(target: Uint8Array, offset: number, value: Int64): number {
   if (typeof value === "number" && value >= 0 && value < 1e9) {
-    return writeSmall(target, offset, value | 0, digitCount(value));
+    return writeSmall(target, offset, value | 0, smallDigitCount(value | 0));
   }
   return writeWide(target, offset, value);
 }
@@ -88,8 +103,9 @@ function writeWide(target: Uint8Array, offset: number, value: Int64): number {
     target[offset] = MINUS;
     return writeInteger(target, offset + 1, -value);
   }
-  const low = value % 1e9;
-  return writeSmall(target, writeInteger(target, offset, (value - low) / 1e9), low | 0, 9);
+  // Not `%`, which on doubles is a slow library call.
+  const high = Math.floor(value / 1e9);
+  return writeSmall(target, writeInteger(target, offset, high | 0), (value - high * 1e9) | 0, 9);
 }
 
 /** Little-endian. */

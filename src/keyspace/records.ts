@@ -11,8 +11,9 @@ import { Encoding, type Type, typeOfEncoding } from "./encoding.ts";
  *
  *     word 0   | access clock: 24 | snapshot mark: 3 | has expiry: 1 | encoding: 4 |
  *     word 1   | value length: 16 | key length: 16 |  for an inline string; otherwise the key length alone
+ *     rooted   | root handle: 32 | size class: 8 |  unless it is an inline string
  *     key
- *     payload  an inline string's bytes; otherwise | root handle: 32 | size class: 8 |
+ *     value    an inline string's bytes
  *     expiry   Unix milliseconds as a 64-bit integer, if there is one
  */
 const ENCODING_MASK = 0x0f;
@@ -20,6 +21,8 @@ const HAS_EXPIRY = 0x10;
 const MARK_SHIFT = 5;
 const ACCESS_SHIFT = 8;
 const HEADER_BYTES = 8;
+const ROOT_WORD = 2;
+const SIZE_CLASS_BYTE = 12;
 const ROOTED_PAYLOAD_BYTES = 5;
 const EXPIRY_BYTES = 8;
 
@@ -55,9 +58,9 @@ export class Records {
     words[wordOf(record)] = hasExpiry ? encoding | HAS_EXPIRY : encoding;
     words[wordOf(record) + 1] = isInline ? keyLength | (inlineLength << 16) : keyLength;
     const block = this.#arena.block(record);
-    const keyStart = offsetOf(record) + HEADER_BYTES;
+    const keyStart = this.keyStart(record);
     copyBytes(args.block, args.start(index), block, keyStart, keyLength);
-    if (hasExpiry) setInt64(block.view, keyStart + keyLength + payloadLength, expiryMs);
+    if (hasExpiry) setInt64(block.view, offsetOf(record) + sizeOf(keyLength, payloadLength, false), expiryMs);
     return record;
   }
 
@@ -101,7 +104,7 @@ export class Records {
   }
 
   keyStart(record: KeyRecord): number {
-    return offsetOf(record) + HEADER_BYTES;
+    return offsetOf(record) + HEADER_BYTES + (this.isInline(record) ? 0 : ROOTED_PAYLOAD_BYTES);
   }
 
   keyLength(record: KeyRecord): number {
@@ -124,8 +127,8 @@ export class Records {
     );
   }
 
-  payloadStart(record: KeyRecord): number {
-    return this.keyStart(record) + this.keyLength(record);
+  inlineStart(record: KeyRecord): number {
+    return offsetOf(record) + HEADER_BYTES + (this.#arena.words(record)[wordOf(record) + 1] & 0xffff);
   }
 
   inlineLength(record: KeyRecord): number {
@@ -134,11 +137,11 @@ export class Records {
 
   /** The handle of a value that is not inline. */
   root(record: KeyRecord): Handle {
-    return this.block(record).view.getInt32(this.payloadStart(record), true);
+    return this.#arena.words(record)[wordOf(record) + ROOT_WORD];
   }
 
   setRoot(record: KeyRecord, root: Handle): void {
-    this.block(record).view.setInt32(this.payloadStart(record), root, true);
+    this.#arena.words(record)[wordOf(record) + ROOT_WORD] = root;
   }
 
   /** Between encodings of one type, neither of them inline. */
@@ -149,11 +152,11 @@ export class Records {
 
   /** Where the size histogram counts a value that is not inline. */
   sizeClass(record: KeyRecord): number {
-    return this.block(record).bytes[this.payloadStart(record) + 4];
+    return this.block(record).bytes[offsetOf(record) + SIZE_CLASS_BYTE];
   }
 
   setSizeClass(record: KeyRecord, sizeClass: number): void {
-    this.block(record).bytes[this.payloadStart(record) + 4] = sizeClass;
+    this.block(record).bytes[offsetOf(record) + SIZE_CLASS_BYTE] = sizeClass;
   }
 
   hasExpiry(record: KeyRecord): boolean {
@@ -162,7 +165,10 @@ export class Records {
 
   expiryMs(record: KeyRecord): Int64 {
     if (!this.hasExpiry(record)) return NO_EXPIRY;
-    return getInt64(this.block(record).view, this.payloadStart(record) + this.#payloadLength(record));
+    return getInt64(
+      this.block(record).view,
+      offsetOf(record) + sizeOf(this.keyLength(record), this.#payloadLength(record), false),
+    );
   }
 
   mark(record: KeyRecord): number {

@@ -1,7 +1,7 @@
 import { type Block, copyBytes } from "../bytes/block.ts";
 import { type BlockPool, EMPTY_BLOCK, MAX_BLOCK_BYTES } from "../bytes/block-pool.ts";
 import { MAX_DOUBLE_LENGTH, writeDouble } from "../bytes/double-digits.ts";
-import { digitCount, type Int64, writeInteger } from "../bytes/integers.ts";
+import { digitCount, divideByTen, type Int64, writeInteger } from "../bytes/integers.ts";
 import { writeLatin1 } from "../bytes/latin1.ts";
 import type { Args, Word } from "./args.ts";
 
@@ -304,11 +304,6 @@ function writeShortHeader(view: DataView, at: number, type: number, value: numbe
   view.setInt32(at, type | ((ZERO + tens) << 8) | ((ZERO + value - 10 * tens) << 16), true);
   view.setUint16(at + 3, CRLF, true);
   return at + 5;
-}
-
-/** Exact below 1029, and much cheaper than a division. */
-function divideByTen(value: number): number {
-  return (value * 205) >> 11;
 }
 
 function writeHeader({ bytes, view }: Block, at: number, type: number, value: Int64): number {

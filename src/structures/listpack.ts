@@ -244,7 +244,7 @@ export class Listpacks {
     const { bytes, view } = this.#arena.block(pack);
     const start = offsetOf(pack);
     view.setInt32(start, length, true);
-    view.setUint16(start + COUNT_OFFSET, Math.min(count, MANY_ENTRIES), true);
+    view.setUint16(start + COUNT_OFFSET, Math.min(count | 0, MANY_ENTRIES), true);
     bytes[start + length - 1] = TERMINATOR;
   }
 }

@@ -4,7 +4,7 @@ import { countOnes, findBit } from "../../src/bytes/bits.ts";
 import { Block } from "../../src/bytes/block.ts";
 import { formatDouble, parseDouble } from "../../src/bytes/doubles.ts";
 import { globMatches } from "../../src/bytes/glob.ts";
-import { getInt64, narrow, parseInt64, setInt64, writeInteger } from "../../src/bytes/integers.ts";
+import { digitCount, getInt64, narrow, parseInt64, setInt64, writeInteger } from "../../src/bytes/integers.ts";
 import { keySlot } from "../../src/bytes/key-slot.ts";
 import { addLongDoubles, formatLongDouble, parseLongDouble } from "../../src/bytes/long-double.ts";
 import { NameIndex } from "../../src/bytes/name-index.ts";
@@ -25,6 +25,15 @@ test("64-bit integers survive text and bytes", () => {
     setInt64(view, 0, value);
     expect([view.getBigInt64(0, true), getInt64(view, 0)]).toEqual([BigInt(value), value]);
   });
+  const { bytes } = Block.ofSize(32);
+  for (const round of [...Array.from({ length: 16 }, (_, power) => 10 ** power), 9_007_199e9, 2 ** 53 - 2]) {
+    for (const value of [round - 1, round, round + 1]) {
+      expect([bytes.toString("latin1", 0, writeInteger(bytes, 0, value)), digitCount(value)]).toEqual([
+        `${value}`,
+        `${value}`.length,
+      ]);
+    }
+  }
   for (const text of ["", "-", "-0", "01", "+1", " 1", "1.0", "9223372036854775808"]) {
     expect(parseInt64(Buffer.from(text), 0, text.length)).toBeUndefined();
   }

@@ -28,7 +28,7 @@ export class Strings implements ValueType {
 
   start(record: KeyRecord): number {
     const records = this.#records;
-    return records.isInline(record) ? records.payloadStart(record) : offsetOf(records.root(record)) + RAW_HEADER_BYTES;
+    return records.isInline(record) ? records.inlineStart(record) : offsetOf(records.root(record)) + RAW_HEADER_BYTES;
   }
 
   length(record: KeyRecord): number {
@@ -54,7 +54,7 @@ export class Strings implements ValueType {
   write(record: KeyRecord, writer: Writer): void {
     const records = this.#records;
     if (records.isInline(record)) {
-      writer.bulk(records.block(record), records.payloadStart(record), records.inlineLength(record));
+      writer.bulk(records.block(record), records.inlineStart(record), records.inlineLength(record));
     } else {
       writer.bulk(this.block(record), this.start(record), this.length(record));
     }

@@ -6,6 +6,10 @@ import { ADMIN, type CommandSpec, LOADING, NO_SCRIPT, SKIP_MONITOR, STALE } from
 import type { Server } from "../server.ts";
 import { publicArgument } from "./redaction.ts";
 
+/** A line is one string, and the runtimes limit those. A larger command is shown cut short. */
+const MAX_SHOWN_BYTES = 32 * 1024 * 1024;
+const MAX_SHOWN_WORDS = 4 * 1024 * 1024;
+
 function describeSender({ session }: Client): string {
   if (!session) return "lua";
   return session.connection.kind === "unix" ? `unix:${session.connection.local.host}` : session.address;
@@ -65,7 +69,10 @@ export class Monitors {
   readonly #show = (client: Client): void => {
     if ((client.command.flags & ADMIN) !== 0 || client.caller.has(ClientFlag.Loader)) return;
     const seconds = `${(this.#server.platform.clock.nowMs() / 1000).toFixed(3)}000`;
-    const words = Array.from({ length: client.args.count }, (_, index) => quoteWord(publicArgument(client, index)));
+    const { args } = client;
+    const shareBytes = args.totalLength() > MAX_SHOWN_BYTES ? Math.ceil(MAX_SHOWN_BYTES / args.count) : undefined;
+    const shown = (index: number): string => quoteWord(publicArgument(client, index, shareBytes));
+    const words = Array.from({ length: Math.min(args.count, MAX_SHOWN_WORDS) }, (_, index) => shown(index));
     const line = `${seconds} [${client.db.id} ${describeSender(client)}] ${words.join(" ")}`;
     for (const watcher of this.#watchers) watcher.pushes().status(line);
   };
