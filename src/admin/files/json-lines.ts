@@ -1,20 +1,21 @@
 import { isUtf8 } from "node:buffer";
 import type { Block } from "../../bytes/block.ts";
+import { MAX_DOUBLE_LENGTH, writeDouble } from "../../bytes/double-digits.ts";
 import { formatDouble } from "../../bytes/doubles.ts";
+import { MAX_INTEGER_LENGTH, writeInteger } from "../../bytes/integers.ts";
 import { NO_EXPIRY } from "../../keyspace/records.ts";
 import type { RdbType } from "../../rdb/format.ts";
 import { Span } from "../../rdb/span.ts";
 import { ElementVisitor, type GroupRecord, type KeyEntry, type StreamState, UNKNOWN } from "../../rdb/visitor.ts";
 import type { Writer } from "../../resp/writer.ts";
 import { formatId, type StreamId } from "../../structures/stream/id.ts";
+import { Phrase } from "./phrase.ts";
 import { typeName } from "./text.ts";
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 /** A multiple of three, so that slices of base64 join up. */
 const SLICE_BYTES = 3 * 1024 * 1024;
-/** More than the longest start of a line. */
-const PHRASE_BYTES = 64;
 
 /** What goes round a value that is no plain array. */
 const BRACKETS: Readonly<Record<string, readonly [string, string]>> = {
@@ -22,6 +23,23 @@ const BRACKETS: Readonly<Record<string, readonly [string, string]>> = {
   module: ["", ""],
   stream: ['{"entries":[', ""],
 };
+
+/** The text that keys of one database and type share. */
+interface LineFrame {
+  readonly lineStart: Phrase;
+  readonly valueStart: Phrase | undefined;
+  readonly lineEnd: Phrase;
+}
+
+function lineFrame(dbId: number, rdbType: RdbType): LineFrame {
+  const type = typeName(rdbType);
+  const [valueStart, valueEnd] = BRACKETS[type] ?? ["[", "]"];
+  return {
+    lineStart: new Phrase(`{"db":${dbId},"type":"${type}","key":`),
+    valueStart: valueStart === "" ? undefined : new Phrase(valueStart),
+    lineEnd: new Phrase(`${valueEnd}}\n`),
+  };
+}
 
 /** Whether any of four bytes is a control, a quote, a backslash or above 127. */
 function needsCare(word: number): boolean {
@@ -62,41 +80,17 @@ export function writeJsonText(output: Writer, { bytes, view }: Block, start: num
   output.end = to + length + 1;
 }
 
-/** ASCII text that is written often. No eight bytes of ASCII are a NaN, so they move unchanged as one double. */
-class Phrase {
-  readonly #doubles = new Float64Array(PHRASE_BYTES / 8);
-  readonly #bytes = Buffer.from(this.#doubles.buffer);
-  #length = 0;
-
-  set(text: string): this {
-    this.#length = this.#bytes.write(text, "latin1");
-    return this;
-  }
-
-  writeTo(output: Writer): void {
-    output.reserve(PHRASE_BYTES);
-    const {
-      block: { view },
-      end,
-    } = output;
-    const doubles = this.#doubles;
-    const length = this.#length;
-    for (let at = 0; at < length; at += 8) view.setFloat64(end + at, doubles[at >> 3], true);
-    output.end = end + length;
-  }
-}
-
 /** Writes each key as one line of JSON, an element at a time. docs/file-tools.md has the schema. */
 export class JsonLinesWriter extends ElementVisitor {
   readonly #output: Writer;
   readonly #scratch = new Span();
-  /** Consecutive keys mostly share their database and type, and so the text before their names. */
-  readonly #lineStart = new Phrase();
-  readonly #noExpiry = new Phrase().set(',"expiresAtMs":null,"value":');
+  readonly #noExpiry = new Phrase(',"expiresAtMs":null,"value":');
+  readonly #beforeExpiry = new Phrase(',"expiresAtMs":');
+  readonly #afterExpiry = new Phrase(',"value":');
+  /** By RDB type, for the current database. */
+  readonly #frames: (LineFrame | undefined)[] = [];
   #dbId = UNKNOWN;
-  #rdbType: RdbType | undefined;
-  #valueStart = "";
-  readonly #lineEnd = new Phrase();
+  #lineEnd = new Phrase("");
   #hasItems = false;
 
   constructor(output: Writer) {
@@ -105,20 +99,23 @@ export class JsonLinesWriter extends ElementVisitor {
   }
 
   override beginKey({ dbId, key, rdbType, expiryMs }: KeyEntry): void {
-    if (dbId !== this.#dbId || rdbType !== this.#rdbType) {
-      this.#dbId = dbId;
-      this.#rdbType = rdbType;
-      const type = typeName(rdbType);
-      const [valueStart, valueEnd] = BRACKETS[type] ?? ["[", "]"];
-      this.#lineStart.set(`{"db":${dbId},"type":"${type}","key":`);
-      this.#valueStart = valueStart;
-      this.#lineEnd.set(`${valueEnd}}\n`);
-    }
-    this.#lineStart.writeTo(this.#output);
+    const output = this.#output;
+    if (dbId !== this.#dbId) this.#frames.length = 0;
+    this.#dbId = dbId;
+    this.#frames[rdbType] ??= lineFrame(dbId, rdbType);
+    const { lineStart, valueStart, lineEnd } = this.#frames[rdbType];
+    lineStart.writeTo(output);
     this.#text(key);
-    if (expiryMs === NO_EXPIRY) this.#noExpiry.writeTo(this.#output);
-    else this.#output.rawText(`,"expiresAtMs":${expiryMs},"value":`);
-    if (this.#valueStart.length > 0) this.#output.rawText(this.#valueStart);
+    if (expiryMs === NO_EXPIRY) {
+      this.#noExpiry.writeTo(output);
+    } else {
+      this.#beforeExpiry.writeTo(output);
+      output.reserve(MAX_INTEGER_LENGTH);
+      output.end = writeInteger(output.block.bytes, output.end, expiryMs);
+      this.#afterExpiry.writeTo(output);
+    }
+    valueStart?.writeTo(output);
+    this.#lineEnd = lineEnd;
     this.#hasItems = false;
   }
 
@@ -138,7 +135,11 @@ export class JsonLinesWriter extends ElementVisitor {
   override member(name: Span, score: number): void {
     this.#item("[");
     this.#text(name);
-    this.#output.rawText(Number.isFinite(score) ? `,${formatDouble(score)}]` : `,"${formatDouble(score)}"]`);
+    const output = this.#output.rawText(",");
+    output.reserve(MAX_DOUBLE_LENGTH);
+    if (Number.isFinite(score)) output.end = writeDouble(output.block.bytes, output.end, score);
+    else output.rawText(`"${formatDouble(score)}"`);
+    output.rawText("]");
   }
 
   override field(name: Span, value: Span, expiryMs: number): void {
