@@ -35,6 +35,10 @@ test("an import goes on when its source is replaced by a replica", async () => {
   expect(await violationsOf([2753])).toEqual([]);
 });
 
+test("the cluster tools wait for a replica that is loading", async () => {
+  expect(await violationsOf([5952, 8200])).toEqual([]);
+});
+
 test("a cluster of ten nodes converges, and fails over within two node timeouts", async () => {
   expect((await measureScale(10)).failoverSeconds).toBeWithin(15, 30);
 });

@@ -17,7 +17,7 @@ const SHARES = [
 const SCENARIO_BY_REMAINDER = SHARES.flatMap(([scenario, share]) => Array(share).fill(scenario));
 
 /** What a node logs when it finds itself or its master at fault. */
-const ALARM = /CRITICAL|\b(Type|Range|Reference)Error\b|[Ii]nternal error|used after it was closed/;
+const ALARM = /CRITICAL|\b(Type|Range|Reference)Error\b|is a bug in rts|used after it was closed/;
 
 /** The collector takes the spare regions for a large heap, and would let garbage grow to match. */
 const WORLDS_BETWEEN_COLLECTIONS = 200;

@@ -3,7 +3,7 @@ import { type Address, formatAddress } from "../../platform/net.ts";
 import type { Platform } from "../../platform/platform.ts";
 import type { Access } from "../endpoint.ts";
 import { AdminError } from "../errors.ts";
-import { Link } from "../link.ts";
+import { Link, Refusal } from "../link.ts";
 
 const FIRST_POLL_MS = 10;
 const SLOWEST_POLL_MS = 250;
@@ -11,6 +11,12 @@ const DEFAULT_PATIENCE_MS = 60_000;
 
 /** Says what is still missing, or nothing once the wait is over. */
 type Probe = () => Promise<string | undefined>;
+
+/** A node that has just become a replica answers next to nothing while it loads its master's data. */
+function excuseLoading(error: unknown): string {
+  if (error instanceof Refusal && error.reply.startsWith("LOADING")) return error.message;
+  throw error;
+}
 
 /** The connections of one run of a cluster tool. */
 export class ClusterSession {
@@ -38,7 +44,7 @@ export class ClusterSession {
     const { clock } = this.platform;
     const deadlineMs = clock.monotonicMs() + patienceMs;
     for (let pauseMs = FIRST_POLL_MS; ; pauseMs = Math.min(1.5 * pauseMs, SLOWEST_POLL_MS)) {
-      const missing = await probe();
+      const missing = await probe().catch(excuseLoading);
       if (missing === undefined || clock.monotonicMs() >= deadlineMs) return missing;
       await sleep(clock, pauseMs);
     }
