@@ -15,7 +15,11 @@ test.skipIf(!canMount)(
       'mkdir small && mount -t tmpfs -o size=1m none small && exec "$0" server "$@"',
       RTS,
     ];
-    await using server = await startServer("rts", { appendonly: "yes", dir: "small" }, { program });
+    await using server = await startServer(
+      "rts",
+      { appendonly: "yes", rdbcompression: "no", dir: "small" },
+      { program },
+    );
     const ballast = `/proc/${server.process.pid}/cwd/ballast`;
     writeFileSync(ballast, Buffer.alloc(900_000));
     let written = 0;
