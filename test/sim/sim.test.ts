@@ -36,7 +36,7 @@ test("an import goes on when its source is replaced by a replica", async () => {
 });
 
 test("the cluster tools wait for a replica that is loading", async () => {
-  expect(await violationsOf([5952, 8200, 9053])).toEqual([]);
+  expect(await violationsOf([4501, 5952, 8200, 9053])).toEqual([]);
 });
 
 test("a cluster of ten nodes converges, and fails over within two node timeouts", async () => {
