@@ -99,7 +99,10 @@ export const COMMAND_TARGETS = {
   },
 
   async lua(world) {
-    const { call } = await startLocalNode(world, "--busy-reply-threshold 1");
+    const { server, call } = await startLocalNode(world, "--busy-reply-threshold 1");
+    // A racing clock, so that an endless script is soon taken to be busy, and can be killed.
+    let readings = 0;
+    server.platform.clock.monotonicMs = () => 5 * readings++;
     return {
       samples: bytesOf(SCRIPTS),
       refusal: Refused,

@@ -6,9 +6,6 @@ import { encodeCommand } from "../support/wire.ts";
 /** A node in this process, called without a network. `call` throws if the node logs an internal error. */
 export async function startLocalNode(world, directives = "") {
   const platform = world.addMachine().boot();
-  // A racing clock, so that an endless script is soon taken to be busy, and can be killed.
-  let readings = 0;
-  platform.clock.monotonicMs = () => 5 * readings++;
   const server = await startNode(
     platform,
     loadConfig(platform, `--loglevel warning --save  ${directives}`.trim().split(" ")),
