@@ -37,7 +37,7 @@ export function nodeLine(topology: Topology, member: Member, address: string, sk
     toUnixMs(member.pongReceivedMs, skewMs),
     member.leader.configEpoch,
     isMyself || member.outbound?.isOpen ? "connected" : "disconnected",
-    ...member.slots.ranges().map(([first, last]) => (first === last ? first : `${first}-${last}`)),
+    ...(member.slots.size > 0 ? [member.slots.describe()] : []),
     ...(isMyself ? openSlotsOf(topology) : []),
   ].join(" ");
 }

@@ -3,6 +3,9 @@ import { SLOT_COUNT } from "../bytes/key-slot.ts";
 /** On the bus, slot `n` is bit `n % 8` of byte `n / 8`. */
 export const SLOT_BITMAP_BYTES = SLOT_COUNT / 8;
 
+const BITMAP_BYTES = SLOT_COUNT / 8;
+const SCATTERED_FLIPS = 64;
+
 /**
  * A set of slots, kept as the sorted points at which membership flips. A node usually serves a few long ranges, so this
  * is a few numbers where a bitmap would be 2 KB for every node that every node knows, and comparing two is as quick.
@@ -11,7 +14,14 @@ export class SlotSet {
   size = 0;
   readonly #flips: number[] = [];
 
-  static fromBitmap(view: DataView, start: number): SlotSet {
+  /** What a scattered set looks like on the bus and in CLUSTER NODES, until it changes. */
+  #bitmap: Uint8Array | undefined;
+  #text: string | undefined;
+
+  /** Returns `expected` itself if that is scattered and holds these very slots, which saves finding every flip. */
+  static fromBitmap(view: DataView, start: number, expected?: SlotSet): SlotSet {
+    const known = expected && expected.#flips.length > SCATTERED_FLIPS && expected.#scatteredBitmap();
+    if (known && Buffer.from(view.buffer, view.byteOffset + start, BITMAP_BYTES).equals(known)) return expected;
     const set = new SlotSet();
     let carry = 0;
     for (let first = 0; first < SLOT_COUNT; first += 32) {
@@ -27,6 +37,19 @@ export class SlotSet {
 
   /** The bitmap must be all zeros. */
   writeBitmap(bytes: Uint8Array, start: number): void {
+    if (this.#flips.length > SCATTERED_FLIPS) bytes.set(this.#scatteredBitmap(), start);
+    else this.#drawRanges(bytes, start);
+  }
+
+  #scatteredBitmap(): Uint8Array {
+    if (!this.#bitmap) {
+      this.#bitmap = new Uint8Array(BITMAP_BYTES);
+      this.#drawRanges(this.#bitmap, 0);
+    }
+    return this.#bitmap;
+  }
+
+  #drawRanges(bytes: Uint8Array, start: number): void {
     const flips = this.#flips;
     for (let at = 0; at < flips.length; at += 2) {
       const first = start + (flips[at] >> 3);
@@ -49,12 +72,16 @@ export class SlotSet {
 
   set(slot: number, isMember: boolean): void {
     if (this.has(slot) === isMember) return;
+    this.#bitmap = this.#text = undefined;
     this.#toggleFlip(slot);
     this.#toggleFlip(slot + 1);
     this.size += isMember ? 1 : -1;
   }
 
   equals(other: SlotSet): boolean {
+    if (this.#flips.length > SCATTERED_FLIPS && this.size === other.size) {
+      return Buffer.compare(this.#scatteredBitmap(), other.#scatteredBitmap()) === 0;
+    }
     return this.#flips.length === other.#flips.length && this.#flips.every((flip, at) => flip === other.#flips[at]);
   }
 
@@ -68,6 +95,14 @@ export class SlotSet {
   ranges(): [first: number, last: number][] {
     const flips = this.#flips;
     return Array.from({ length: flips.length / 2 }, (_, range) => [flips[2 * range], flips[2 * range + 1] - 1]);
+  }
+
+  /** Such as "0-99 105". */
+  describe(): string {
+    this.#text ??= this.ranges()
+      .map(([first, last]) => (first === last ? first : `${first}-${last}`))
+      .join(" ");
+    return this.#text;
   }
 
   /** A copy, so the set may change while it is walked. */

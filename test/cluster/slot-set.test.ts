@@ -24,3 +24,22 @@ test("a set of slots agrees with a plain set, and with its bitmap", () => {
   }
   expect(set.toArray()).toEqual([...model].sort((a, b) => a - b));
 });
+
+test("a scattered set's cached forms follow its changes", () => {
+  const set = new SlotSet();
+  for (let slot = 0; slot < 400; slot += 2) set.set(slot, true);
+  const throughBus = (previous?) => {
+    const bitmap = new Uint8Array(2048);
+    set.writeBitmap(bitmap, 0);
+    return SlotSet.fromBitmap(new DataView(bitmap.buffer), 0, previous);
+  };
+  const first = throughBus();
+  expect([throughBus(first) === first, first.equals(set), set.describe().slice(0, 5)]).toEqual([true, true, "0 2 4"]);
+  set.set(0, false);
+  set.set(3, true);
+  expect([throughBus(first).toArray(), first.equals(set), set.describe().slice(0, 5)]).toEqual([
+    set.toArray(),
+    false,
+    "2-4 6",
+  ]);
+});

@@ -111,8 +111,9 @@ export class Bus implements LinkOwner {
   }
 
   onLinkPacket(link: Link, bytes: Buffer): void {
-    const packet = decodePacket(bytes, this.#server.settings["tls-cluster"]);
+    const packet = decodePacket(bytes, this.#server.settings["tls-cluster"], link.claimedSlots);
     if (!packet) return;
+    link.claimedSlots = packet.header.slots;
     this.received[packet.message.type]++;
     if (packet.message.type !== this.droppedType) this.#events.onPacket(link, packet);
   }

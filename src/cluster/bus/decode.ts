@@ -77,7 +77,7 @@ function readEndpoint(block: Block, at: number, layout: EndpointLayout, usesTls:
   };
 }
 
-function readHeader(block: Block, usesTls: boolean): Header {
+function readHeader(block: Block, usesTls: boolean, previousSlots: SlotSet | undefined): Header {
   const { bytes, view } = block;
   const senderId = readId(block, HEADER.senderId);
   const masterId = bytes[HEADER.masterId] === 0 ? undefined : readId(block, HEADER.masterId);
@@ -91,7 +91,7 @@ function readHeader(block: Block, usesTls: boolean): Header {
     currentEpoch: view.getBigUint64(HEADER.currentEpoch),
     configEpoch: view.getBigUint64(HEADER.configEpoch),
     replicationOffset: Number(view.getBigInt64(HEADER.replicationOffset)),
-    slots: SlotSet.fromBitmap(view, HEADER.slots),
+    slots: SlotSet.fromBitmap(view, HEADER.slots, previousSlots),
     isClusterUp: bytes[HEADER.isClusterDown] === 0,
   };
 }
@@ -178,9 +178,9 @@ function readMessage(type: MessageType, block: Block, usesTls: boolean): Message
  * Takes as many bytes as `packetLength` said. Undefined for a version or a type that is not known, which is no fault.
  * A published payload is a view of `bytes`. Throws MalformedPacket.
  */
-export function decodePacket(bytes: Buffer, usesTls: boolean): Packet | undefined {
+export function decodePacket(bytes: Buffer, usesTls: boolean, previousSlots?: SlotSet): Packet | undefined {
   const block = new Block(bytes);
   const type: MessageType | undefined = MESSAGE_TYPES[block.view.getUint16(HEADER.type)];
   if (type === undefined || block.view.getUint16(HEADER.version) !== VERSION) return undefined;
-  return { header: readHeader(block, usesTls), message: readMessage(type, block, usesTls) };
+  return { header: readHeader(block, usesTls, previousSlots), message: readMessage(type, block, usesTls) };
 }

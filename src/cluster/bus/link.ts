@@ -1,6 +1,7 @@
 import type { Connection, ConnectionHandler } from "../../platform/net.ts";
 import { SendQueue } from "../../platform/send-queue.ts";
 import type { Member } from "../member.ts";
+import type { SlotSet } from "../slot-set.ts";
 import { MalformedPacket, PREFIX_BYTES, packetLength } from "./decode.ts";
 
 /** Packets up to this size together are joined, so that a burst of messages is one write. */
@@ -24,6 +25,8 @@ export class Link implements ConnectionHandler {
   member: Member | undefined = undefined;
   /** The peer has said so on this link. */
   takesExtensions = false;
+  /** From the latest packet. The next one nearly always has the same. */
+  claimedSlots: SlotSet | undefined = undefined;
   /** The size of the packets that have not left yet. */
   unsentBytes = 0;
   #state: "dialling" | "open" | "closed";
