@@ -61,7 +61,7 @@ function parseLine(line: string, number: number): { type: string; file: AofFile 
 
 /** `text` is a byte string. Throws ManifestFault. */
 export function parseManifest(text: string): Manifest {
-  if (text === "") throw new ManifestFault("Found an empty AOF manifest", 1);
+  if (/^(#[^\n]*(\n|$))*$/.test(text)) throw new ManifestFault("Found an empty AOF manifest", 1);
   let base: AofFile | undefined;
   const history: AofFile[] = [];
   const increments: AofFile[] = [];

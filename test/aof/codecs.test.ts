@@ -68,3 +68,10 @@ describe("the manifest", () => {
     expect(() => parseManifest(text)).toThrow(cause);
   });
 });
+
+test.each(["", "# ", "# one\n# two\n"])(
+  "a manifest that names no file is refused, not taken for no data: %j",
+  (text) => {
+    expect(() => parseManifest(text)).toThrow("empty AOF manifest");
+  },
+);
