@@ -65,7 +65,7 @@ export function cost<Figures extends Record<keyof Figures, number>>(
   return { name, unit, better: "lower", values: pick(byKind, (figures) => figures[figure]) };
 }
 
-/** Every server gets the same number of requests, and a round that is not counted to warm up. */
+/** Every server gets the same number of requests, after two rounds that are not counted, in which a JIT warms up. */
 export async function compareSpeed(
   name: string,
   servers: readonly Contender[],
@@ -80,7 +80,7 @@ export async function compareSpeed(
   };
   const { perSecond } = await measure(servers[1], 3 * Math.max(inFlight, 1000));
   const requests = Math.max(3, Math.ceil((perSecond * plan.seconds) / inFlight)) * inFlight;
-  for (const server of servers) await measure(server, requests);
+  for (const server of [...servers, ...servers]) await measure(server, requests);
   const samples = await interleave(servers, plan.rounds, (server) => measure(server, requests));
   return {
     name,

@@ -7,6 +7,9 @@ import type { Server } from "./server.ts";
 /** With a threshold below this, every call is timed by itself. */
 const SHARED_TIMING_MIN_SLOW_MS = 1;
 const SHARED_TIMING_MAX_BYTES = 2048;
+const ALWAYS_TIMED_CALLS = 1000;
+const SAMPLE_PERIOD = 17;
+const NOT_TIMED = -1;
 
 /**
  * Times commands. Reading the clock costs a good part of a GET, so one reading ends a command and starts the next, and
@@ -36,9 +39,26 @@ export class CallTimer {
       (command.flags & (FAST | BRIEF)) !== 0 &&
       args.encodedLength + reply.length - replyLengthBefore < SHARED_TIMING_MAX_BYTES &&
       wait === undefined &&
-      this.slowMs >= SHARED_TIMING_MIN_SLOW_MS &&
-      this.#server.hooks.commandRan.isEmpty
+      this.#maySaveReadings()
     );
+  }
+
+  /** For a command inside EXEC or a script. One that scripts call often, and that is fast, is timed only now and then. */
+  startNested(client: Client): number {
+    const { calls, flags } = client.command;
+    const isSkipped = calls > ALWAYS_TIMED_CALLS && calls % SAMPLE_PERIOD !== 0 && (flags & FAST) !== 0;
+    return isSkipped && client.caller !== client && this.#maySaveReadings() ? NOT_TIMED : this.#clock.monotonicMs();
+  }
+
+  stopNested(client: Client, startMs: number): void {
+    const { command } = client;
+    const spentMs = startMs === NOT_TIMED ? command.sampledMs : this.#clock.monotonicMs() - startMs;
+    if (spentMs < SHARED_TIMING_MIN_SLOW_MS) command.sampledMs = spentMs;
+    this.record(client, spentMs, 1);
+  }
+
+  #maySaveReadings(): boolean {
+    return this.slowMs >= SHARED_TIMING_MIN_SLOW_MS && this.#server.hooks.commandRan.isEmpty;
   }
 
   defer(client: Client): void {

@@ -134,10 +134,14 @@ export class Command {
   readonly firstKey: number = 0;
   readonly lastKey: number = 0;
   readonly keyStep: number = 0;
+  /** Where the number of keys is, if the keys follow it, as with EVAL. Otherwise 0. */
+  readonly keyCountIndex: number = 0;
   calls = 0;
   rejectedCalls = 0;
   failedCalls = 0;
   spentMs = 0;
+  /** The latest timed call from a script or EXEC, which stands in for those that are not timed. */
+  sampledMs = 0;
   /** How many calls fell in each `latencyBucket`. */
   latencies: Float64Array | undefined = undefined;
 
@@ -152,6 +156,7 @@ export class Command {
     this.parent = parent;
     let isMovable = false;
     for (const { begin, find } of this.keys) {
+      if (begin.type === "index" && find.type === "keynum") this.keyCountIndex = begin.index;
       const isFixed = begin.type === "index" && find.type === "range";
       if (!isFixed || (this.firstKey !== 0 && (begin.index !== this.lastKey + 1 || find.step !== 1))) {
         isMovable = true;

@@ -77,7 +77,7 @@ export class Dispatcher {
    * end by the caller, with `yield*`.
    */
   call(client: Client): Continuation | undefined {
-    const startMs = this.#clock.monotonicMs();
+    const startMs = this.timer.startNested(client);
     const changesBefore = this.#keyspace.changes;
     const failuresBefore = client.failures;
     const replyLength = client.reply.length;
@@ -93,7 +93,7 @@ export class Dispatcher {
   #concludeCall(client: Client, changesBefore: number, failuresBefore: number, startMs: number): void {
     this.#count(client, failuresBefore);
     this.#passOn(client, changesBefore, false);
-    this.timer.record(client, this.#clock.monotonicMs() - startMs, 1);
+    this.timer.stopNested(client, startMs);
   }
 
   /** Why the command cannot run as it is written, whatever the server's state. */

@@ -52,12 +52,21 @@ export class Pipeline {
       this.#parser.select(index, args);
       const command = args.count === 0 ? undefined : table.find(args);
       this.#commands[index] = command;
-      if (command === undefined || command.firstKey === 0) continue;
+      if (command === undefined) continue;
+      if (command.keyCountIndex > 0) this.#addCountedKeys(command.keyCountIndex);
+      if (command.firstKey === 0) continue;
       const last = command.lastKeyOf(args.count);
       for (let key = command.firstKey; key <= last; key += command.keyStep) lookahead.add(args, key);
     }
     this.#commands[count] = undefined;
     lookahead.run(client.db, args);
+  }
+
+  #addCountedKeys(countIndex: number): void {
+    const args = this.#args;
+    const count = countIndex < args.count ? args.tryInt64(countIndex) : undefined;
+    if (typeof count !== "number") return;
+    for (let key = countIndex + 1; key <= countIndex + count && key < args.count; key++) this.#lookahead.add(args, key);
   }
 
   #execute(session: Session, count: number, block: Block, start: number): number {
