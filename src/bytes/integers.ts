@@ -59,25 +59,35 @@ export function digitCount(value: number): number {
   return value < 1e9 ? smallDigitCount(value | 0) : 9 + smallDigitCount(Math.floor(value / 1e9) | 0);
 }
 
-/** Below 10^9, padded with zeros. Two digits at a time, and by multiplying: a division is several times slower. */
+/** Below 10^9, padded with zeros. Four digits at a time, and by multiplying: a division is several times slower. */
 function writeSmall(target: Uint8Array, offset: number, value: number, digits: number): number {
   let rest = value;
   let at = offset + digits;
-  for (; at > offset + 1; at -= 2) {
-    const hundreds = (rest * 0.01) | 0;
-    const pair = rest - hundreds * 100;
-    const tens = divideByTen(pair);
-    target[at - 2] = ZERO + tens;
-    target[at - 1] = ZERO + pair - tens * 10;
-    rest = hundreds;
+  for (; at > offset + 3; at -= 4) {
+    const above = (rest * 0.0001) | 0;
+    const group = (rest - Math.imul(above, 10_000)) | 0;
+    const hundreds = Math.imul(group, 5243) >> 19;
+    writePair(target, at - 4, hundreds);
+    writePair(target, at - 2, (group - Math.imul(hundreds, 100)) | 0);
+    rest = above;
   }
-  if (at > offset) target[offset] = ZERO + rest;
+  for (; at > offset; at--) {
+    const tens = divideByTen(rest);
+    target[at - 1] = ZERO + rest - Math.imul(tens, 10);
+    rest = tens;
+  }
   return offset + digits;
+}
+
+function writePair(target: Uint8Array, at: number, pair: number): void {
+  const tens = divideByTen(pair);
+  target[at] = ZERO + tens;
+  target[at + 1] = ZERO + pair - Math.imul(tens, 10);
 }
 
 /** Exact below 1029. */
 export function divideByTen(value: number): number {
-  return (value * 205) >> 11;
+  return Math.imul(value, 205) >> 11;
 }
 
 function smallDigitCount(value: number): number {
@@ -111,7 +121,10 @@ function writeWide(target: Uint8Array, offset: number, value: Int64): number {
 /** Little-endian. */
 export function getInt64(view: DataView, offset: number): Int64 {
   const high = view.getInt32(offset + 4, true);
-  if (high > -0x200000 && high < 0x200000) return high * 2 ** 32 + view.getUint32(offset, true);
+  const low = view.getInt32(offset, true);
+  // Kept apart so that a small value stays an integer for the JIT, and does not become a double.
+  if (high === low >> 31) return low;
+  if (high > -0x200000 && high < 0x200000) return high * 2 ** 32 + (low >>> 0);
   return narrow(view.getBigInt64(offset, true));
 }
 

@@ -78,6 +78,8 @@ export interface CommandSpec {
   readonly keys?: KeySpec | readonly KeySpec[];
   /** Where `keys` cannot say it all: positions or flags that depend on options. */
   readonly findKeys?: (args: Args, visit: KeyVisitor) => void;
+  /** The argument that names a member or field of the first key, for the lookahead. -1 is the last. */
+  readonly member?: number;
   /** The flags of this very call, for commands that run others: EXEC and scripts. */
   readonly flagsOfCall?: (client: Client) => number;
   /** ACL categories, if they are not the group's own. Those that follow from the flags are added either way. */
@@ -136,6 +138,8 @@ export class Command {
   readonly keyStep: number = 0;
   /** Where the number of keys is, if the keys follow it, as with EVAL. Otherwise 0. */
   readonly keyCountIndex: number = 0;
+  /** 0 if there is none. */
+  readonly member: number;
   calls = 0;
   rejectedCalls = 0;
   failedCalls = 0;
@@ -153,6 +157,7 @@ export class Command {
     this.keys = [spec.keys ?? []].flat();
     this.run = spec.run ?? (() => {});
     this.flagsOfCall = spec.flagsOfCall;
+    this.member = spec.member ?? 0;
     this.parent = parent;
     let isMovable = false;
     for (const { begin, find } of this.keys) {

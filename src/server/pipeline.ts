@@ -57,6 +57,9 @@ export class Pipeline {
       if (command.firstKey === 0) continue;
       const last = command.lastKeyOf(args.count);
       for (let key = command.firstKey; key <= last; key += command.keyStep) lookahead.add(args, key);
+      if (command.member !== 0 && args.count > Math.max(command.member, 2)) {
+        lookahead.addMember(args, command.member < 0 ? args.count - 1 : command.member);
+      }
     }
     this.#commands[count] = undefined;
     lookahead.run(client.db, args);

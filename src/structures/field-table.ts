@@ -44,12 +44,16 @@ export class FieldTables implements Fields {
     return this.#createRoot(this.#index.create(), NULL);
   }
 
+  table(root: Handle): Handle {
+    return this.#arena.words(root)[wordOf(root) + TABLE];
+  }
+
   count(root: Handle): number {
-    return this.#index.size(this.#table(root));
+    return this.#index.size(this.table(root));
   }
 
   find(root: Handle, name: Element): Member {
-    const slot = this.#members.find(this.#table(root), name);
+    const slot = this.#members.find(this.table(root), name);
     return slot === NULL ? NOT_FOUND : this.#index.value(slot);
   }
 
@@ -74,7 +78,13 @@ export class FieldTables implements Fields {
   }
 
   set(root: Handle, name: Element, value: Element, deadline: number): Handle {
-    const table = this.#table(root);
+    this.put(root, name, value, deadline);
+    return root;
+  }
+
+  /** Like `set`, but returns whether the field is new. */
+  put(root: Handle, name: Element, value: Element, deadline: number): boolean {
+    const table = this.table(root);
     const hash = this.#members.hash(name);
     const slot = this.#members.find(table, name, hash);
     const old = slot === NULL ? NULL : this.#index.value(slot);
@@ -95,11 +105,11 @@ export class FieldTables implements Fields {
       this.#arena.free(old);
     }
     if (newDeadline !== NO_DEADLINE) this.#addDeadline(root, member, newDeadline);
-    return root;
+    return old === NULL;
   }
 
   setDeadline(root: Handle, name: Element, deadline: number): Handle {
-    const slot = this.#members.find(this.#table(root), name);
+    const slot = this.#members.find(this.table(root), name);
     const member = this.#index.value(slot);
     if (this.#hasDeadline(member)) {
       if (deadline === NO_DEADLINE) this.#removeDeadline(root, member);
@@ -114,39 +124,39 @@ export class FieldTables implements Fields {
   }
 
   remove(root: Handle, name: Element): Handle {
-    const slot = this.#members.find(this.#table(root), name);
+    const slot = this.#members.find(this.table(root), name);
     if (slot === NULL) return root;
     if (this.#hasDeadline(this.#index.value(slot))) this.#removeDeadline(root, this.#index.value(slot));
-    this.#members.remove(this.#table(root), slot);
+    this.#members.remove(this.table(root), slot);
     return root;
   }
 
   visitAll(root: Handle, visit: (member: Member) => void): void {
-    this.#index.visitAll(this.#table(root), visit);
+    this.#index.visitAll(this.table(root), visit);
   }
 
   scan(root: Handle, cursor: number, count: number, visit: (member: Member) => void): number {
-    return this.#members.scan(this.#table(root), cursor, count, visit);
+    return this.#members.scan(this.table(root), cursor, count, visit);
   }
 
   randomPlace(root: Handle, random: Random): Member {
-    return this.#index.value(this.#index.randomSlot(this.#table(root), random));
+    return this.#index.value(this.#index.randomSlot(this.table(root), random));
   }
 
   memoryBytes(root: Handle, samples: number): number {
     const heapBytes = this.#heap(root) === NULL ? 0 : this.#arena.capacity(this.#heap(root));
-    return ROOT_BYTES + heapBytes + this.#members.memoryBytes(this.#table(root), samples);
+    return ROOT_BYTES + heapBytes + this.#members.memoryBytes(this.table(root), samples);
   }
 
   copy(root: Handle): Handle {
     const heap = this.#heap(root) === NULL ? NULL : this.#arena.clone(this.#heap(root));
-    const copy = this.#createRoot(this.#members.copy(this.#table(root)), heap);
+    const copy = this.#createRoot(this.#members.copy(this.table(root)), heap);
     if (heap !== NULL) this.visitAll(copy, (member) => this.#noteMove(copy, member));
     return copy;
   }
 
   free(root: Handle): Steps | undefined {
-    const table = this.#table(root);
+    const table = this.table(root);
     if (this.#heap(root) !== NULL) this.#arena.free(this.#heap(root));
     this.#arena.free(root);
     return this.#members.free(table);
@@ -154,7 +164,7 @@ export class FieldTables implements Fields {
 
   /** Moves some fields out of sparse slabs. Returns the next cursor, or 0. */
   compact(root: Handle, cursor: number): number {
-    return this.#members.compact(this.#table(root), cursor, (member) => this.#noteMove(root, member));
+    return this.#members.compact(this.table(root), cursor, (member) => this.#noteMove(root, member));
   }
 
   #createRoot(table: Handle, heap: Handle): Handle {
@@ -162,10 +172,6 @@ export class FieldTables implements Fields {
     this.#arena.words(root)[wordOf(root) + TABLE] = table;
     this.#setHeap(root, heap);
     return root;
-  }
-
-  #table(root: Handle): Handle {
-    return this.#arena.words(root)[wordOf(root) + TABLE];
   }
 
   #heap(root: Handle): Handle {

@@ -1,5 +1,5 @@
 import type { Arena } from "./arena.ts";
-import type { Element } from "./element.ts";
+import type { Element, ElementSink } from "./element.ts";
 import { type Handle, NULL, wordOf } from "./handle.ts";
 import { FIRST_ENTRY, type Listpacks } from "./listpack.ts";
 import { EMPTY_LISTPACK_BYTES, entryBytes } from "./listpack-format.ts";
@@ -91,22 +91,29 @@ export class ListpackChains {
 
   push(chain: Handle, atHead: boolean, element: Element, fill: number): void {
     const nodes = this.nodeCount(chain);
-    if (nodes > 0 && this.#pushInto(chain, atHead ? 0 : nodes - 1, atHead, element, fill)) return;
-    this.#insertAlone(chain, atHead ? 0 : nodes, atHead ? 0 : this.length(chain), element);
+    const slots = this.#slots(chain);
+    const slot = this.#slotWord(chain, atHead ? 0 : nodes - 1);
+    if (nodes === 0 || !this.#hasRoom(slots[slot], element, fill)) {
+      this.#insertAlone(chain, atHead ? 0 : nodes, atHead ? 0 : this.length(chain), element);
+      return;
+    }
+    slots[slot] = this.#packs.push(slots[slot], atHead, element);
+    if (atHead) slots[slot + 1]--;
+    this.#arena.words(chain)[wordOf(chain) + LENGTH]++;
   }
 
-  /** Removes the first or last element. */
-  drop(chain: Handle, atHead: boolean): void {
-    const packs = this.#packs;
+  /** Removes the first or last element, after writing it to the sink if there is one. */
+  pop(chain: Handle, atHead: boolean, sink: ElementSink | undefined): void {
     const node = atHead ? 0 : this.nodeCount(chain) - 1;
-    const pack = this.pack(chain, node);
-    this.#renumber(chain, node + 1, -1);
-    if (packs.count(pack) > 1) {
-      this.#setPack(chain, node, packs.remove(pack, atHead ? FIRST_ENTRY : packs.previous(pack, packs.end(pack))));
-    } else {
-      this.#arena.free(pack);
-      this.#removeSlots(chain, node, node + 1);
-    }
+    const slots = this.#slots(chain);
+    const slot = this.#slotWord(chain, node);
+    const rest = this.#packs.pop(slots[slot], atHead, sink);
+    slots[slot] = rest;
+    if (atHead) slots[slot + 1]++;
+    this.#arena.words(chain)[wordOf(chain) + LENGTH]--;
+    if (this.#packs.byteLength(rest) > EMPTY_LISTPACK_BYTES) return;
+    this.#arena.free(rest);
+    this.#removeSlots(chain, node, node + 1);
   }
 
   /** The element then has this index. */
@@ -260,7 +267,7 @@ export class ListpackChains {
   #pushInto(chain: Handle, node: number, atHead: boolean, element: Element, fill: number): boolean {
     const pack = this.pack(chain, node);
     if (!this.#hasRoom(pack, element, fill)) return false;
-    this.#setPack(chain, node, this.#packs.insert(pack, atHead ? FIRST_ENTRY : this.#packs.end(pack), element));
+    this.#setPack(chain, node, this.#packs.push(pack, atHead, element));
     this.#renumber(chain, node + 1, 1);
     return true;
   }

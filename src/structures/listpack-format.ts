@@ -23,6 +23,7 @@ export const EMPTY_LISTPACK_BYTES = HEADER_BYTES + 1;
 export const NOT_FOUND = -1;
 
 const SHORT_STRING = 0x80;
+const MAX_SHORT_STRING_BYTES = 63;
 const INT13 = 0xc0;
 const MEDIUM_STRING = 0xe0;
 const LONG_STRING = 0xf0;
@@ -43,7 +44,7 @@ function integerHeadBytes(value: Int64): number {
 }
 
 function stringHeadBytes(length: number): number {
-  return length < 64 ? 1 : length < 4096 ? 2 : 5;
+  return length <= MAX_SHORT_STRING_BYTES ? 1 : length < 4096 ? 2 : 5;
 }
 
 /** The size of the entry at `at`, without its back length. */
@@ -73,9 +74,12 @@ export function previousEntry({ bytes }: Block, at: number): number {
 }
 
 /** Undefined if the entry is a string. */
-export function entryInteger({ bytes, view }: Block, at: number): Int64 | undefined {
-  const head = bytes[at];
-  if (head < SHORT_STRING) return head;
+export function entryInteger(block: Block, at: number): Int64 | undefined {
+  const head = block.bytes[at];
+  return head < SHORT_STRING ? head : wideEntryInteger(block, at, head);
+}
+
+function wideEntryInteger({ bytes, view }: Block, at: number, head: number): Int64 | undefined {
   if (head >= INT13 && head < MEDIUM_STRING) return (((head << 8) | bytes[at + 1]) << 19) >> 19;
   if (head <= LONG_STRING) return undefined;
   if (head === INT16) return view.getInt16(at + 1, true);
@@ -105,12 +109,23 @@ export function entryBytes(element: Element): number {
   return size + backLengthBytes(size);
 }
 
-export function writeIntegerEntry({ bytes, view }: Block, at: number, value: Int64): number {
+/** Adds 1 to an integer entry that takes one byte before and after. Returns false for any other entry. */
+export function incrementInPlace({ bytes }: Block, at: number): boolean {
+  if (bytes[at] >= SHORT_STRING - 1) return false;
+  bytes[at]++;
+  return true;
+}
+
+export function writeIntegerEntry(block: Block, at: number, value: Int64): number {
+  if (typeof value !== "number" || value < 0 || value >= SHORT_STRING) return writeWideIntegerEntry(block, at, value);
+  block.view.setUint16(at, (value << 8) | 1);
+  return at + 2;
+}
+
+function writeWideIntegerEntry({ bytes, view }: Block, at: number, value: Int64): number {
   const size = integerHeadBytes(value);
   const small = size < 9 ? (value as number) : 0;
-  if (size === 1) {
-    bytes[at] = small;
-  } else if (size === 2) {
+  if (size === 2) {
     view.setUint16(at, (INT13 << 8) | (small & 0x1fff));
   } else if (size === 9) {
     bytes[at] = INT64;
@@ -126,12 +141,19 @@ export function writeIntegerEntry({ bytes, view }: Block, at: number, value: Int
 /** Returns the offset after the entry. */
 export function writeEntry(block: Block, at: number, element: Element): number {
   if (element.integer !== undefined) return writeIntegerEntry(block, at, element.integer);
+  const length = element.length;
+  if (length > MAX_SHORT_STRING_BYTES) return writeLongStringEntry(block, at, element);
+  block.bytes[at] = SHORT_STRING | length;
+  copyBytes(element.block, element.start, block, at + 1, length);
+  block.bytes[at + 1 + length] = 1 + length;
+  return at + 2 + length;
+}
+
+function writeLongStringEntry(block: Block, at: number, element: Element): number {
   const { bytes, view } = block;
   const length = element.length;
   const headBytes = stringHeadBytes(length);
-  if (headBytes === 1) {
-    bytes[at] = SHORT_STRING | length;
-  } else if (headBytes === 2) {
+  if (headBytes === 2) {
     view.setUint16(at, (MEDIUM_STRING << 8) | length);
   } else {
     bytes[at] = LONG_STRING;

@@ -152,6 +152,18 @@ export class Listpacks {
     return this.insert(pack, this.end(pack), element);
   }
 
+  push(pack: Handle, atHead: boolean, element: Element): Handle {
+    return this.insert(pack, atHead ? FIRST_ENTRY : this.end(pack), element);
+  }
+
+  /** Removes the first or last entry, after writing it to the sink if there is one. */
+  pop(pack: Handle, atHead: boolean, sink: ElementSink | undefined): Handle {
+    const at = atHead ? FIRST_ENTRY : this.previous(pack, this.end(pack));
+    const next = this.read(pack, at, this.#passing);
+    if (sink !== undefined) this.#passing.writeTo(sink);
+    return this.#splice(pack, at, next, 0, -1);
+  }
+
   /** The new entry is then at `at`. */
   insert(pack: Handle, at: Position, element: Element): Handle {
     const changed = this.#splice(pack, at, at, entryBytes(element), 1);
@@ -215,25 +227,38 @@ export class Listpacks {
   /** Puts a gap of `newBytes` in place of the bytes between two positions. */
   #splice(pack: Handle, from: Position, to: Position, newBytes: number, addedEntries: number): Handle {
     if (newBytes === to - from && addedEntries === 0) return pack;
-    const arena = this.#arena;
     const oldLength = this.byteLength(pack);
     const length = oldLength - (to - from) + newBytes;
-    const tailBytes = oldLength - 1 - to;
     const oldCount = this.#declaredCount(pack);
-    const capacity = arena.capacity(pack);
+    const capacity = this.#arena.capacity(pack);
     const start = offsetOf(pack);
     let changed = pack;
     // Shrinking late keeps a listpack that swings around a size class from moving each time.
     if (length > capacity || (length < oldLength && length < (capacity >> 1) - 32)) {
-      changed = arena.clone(pack, length, from);
-      copyBytes(arena.block(pack), start + to, arena.block(changed), offsetOf(changed) + from + newBytes, tailBytes);
-      arena.free(pack);
-    } else if (tailBytes > 0) {
-      arena.block(pack).bytes.copyWithin(start + from + newBytes, start + to, start + to + tailBytes);
+      changed = this.#move(pack, from, to, length);
+    } else if (to < oldLength - 1) {
+      this.#arena.block(pack).bytes.copyWithin(start + from + newBytes, start + to, start + oldLength - 1);
     }
-    this.#setHeader(changed, length, oldCount === MANY_ENTRIES ? oldCount : oldCount + addedEntries);
-    if (oldCount === MANY_ENTRIES && addedEntries < 0) this.#setHeader(changed, length, this.count(changed));
+    if (oldCount === MANY_ENTRIES) this.#recount(changed, length, addedEntries);
+    else this.#setHeader(changed, length, oldCount + addedEntries);
     return changed;
+  }
+
+  /** To an allocation of `length`, with what follows `to` at its end. */
+  #move(pack: Handle, from: Position, to: Position, length: number): Handle {
+    const arena = this.#arena;
+    const tailBytes = this.end(pack) - to;
+    const moved = arena.clone(pack, length, from);
+    const tailStart = offsetOf(moved) + length - 1 - tailBytes;
+    copyBytes(arena.block(pack), offsetOf(pack) + to, arena.block(moved), tailStart, tailBytes);
+    arena.free(pack);
+    return moved;
+  }
+
+  /** For a listpack that had more entries than its header can count. */
+  #recount(pack: Handle, length: number, addedEntries: number): void {
+    this.#setHeader(pack, length, MANY_ENTRIES);
+    if (addedEntries < 0) this.#setHeader(pack, length, this.count(pack));
   }
 
   #declaredCount(pack: Handle): number {

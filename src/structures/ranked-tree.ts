@@ -114,6 +114,17 @@ export class RankedTree {
     return this.#nodes.field(this.#descendToRank(tree, rank), 0, this.#indexes[0], ITEM);
   }
 
+  /** NULL if the tree is empty. */
+  last(tree: Handle): Handle {
+    const nodes = this.#nodes;
+    if (this.size(tree) === 0) return NULL;
+    let node = nodes.word(tree, ROOT);
+    for (let level = nodes.word(tree, HEIGHT); level > 0; level--) {
+      node = nodes.field(node, level, nodes.word(node, ENTRIES) - 1, CHILD);
+    }
+    return nodes.field(node, 0, nodes.word(node, ENTRIES) - 1, ITEM);
+  }
+
   /** Visits `count` items from `rank` on, upwards if `step` is 1 and downwards if it is -1. The tree must not change. */
   walk<Context>(
     tree: Handle,

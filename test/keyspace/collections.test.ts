@@ -64,7 +64,7 @@ test.each([1, 2, 7, 128, -1])("a list agrees with an array when list-max-listpac
       model[index] = text;
     } else if (chance(0.6)) {
       expect(lists.peek(list, atHead, new Element()).text()).toBe(atHead ? model.shift() : model.pop());
-      lists.drop(list, atHead);
+      lists.pop(list, atHead);
     } else if (chance(0.5)) {
       lists.removeRange(list, index, model.splice(index, below(20)).length);
     } else {

@@ -3,6 +3,7 @@ import { Args } from "../../src/resp/args.ts";
 import { Element } from "../../src/structures/element.ts";
 import { finish } from "../../src/structures/steps.ts";
 import { addDelta, compareIds, idAfter, MAX_ID, MIN_ID } from "../../src/structures/stream/id.ts";
+import { fieldSpansOf } from "../../src/structures/stream/nodes.ts";
 import { StreamStore } from "../../src/structures/stream/stream.ts";
 import { newArena } from "../support/arena.ts";
 import { seededRandom } from "../support/random.ts";
@@ -43,7 +44,7 @@ test.each([0, 1_700_000_000_000, Number.MAX_SAFE_INTEGER - 500, 2n ** 63n - 500n
           ["a", "x".repeat(random.below(200))],
           ["1", "", "b", "-7"],
         ]);
-        store.append(stream, id, { spans: Args.of(fields), first: 0, count: fields.length }, LIMITS);
+        store.append(stream, id, fieldSpansOf(Args.of(fields), 0, fields.length), LIMITS);
         model.push({ id, fields });
       } else if (random.chance(0.8)) {
         const [gone] = model.splice(index, 1);

@@ -90,6 +90,7 @@ export const hashReadingCommands = [
     arity: 3,
     flags: READONLY | FAST,
     keys: key(1, RO | ACCESS),
+    member: 2,
     syntax: "key field",
     summary: "The value of a hash field.",
     run: (client) => void replyWithField(client, readFields(client), 2),
@@ -99,6 +100,7 @@ export const hashReadingCommands = [
     arity: -3,
     flags: READONLY | FAST,
     keys: key(1, RO | ACCESS),
+    member: 2,
     syntax: "key field [field ...]",
     summary: "The values of several hash fields.",
     run({ client, args, reply }) {
@@ -112,6 +114,7 @@ export const hashReadingCommands = [
     arity: 3,
     flags: READONLY | FAST,
     keys: key(1, RO),
+    member: 2,
     syntax: "key field",
     summary: "Whether a hash has a field.",
     run: ({ client, reply }) => void reply.integer(findField(client, readFields(client), 2) === NOT_FOUND ? 0 : 1),
@@ -121,6 +124,7 @@ export const hashReadingCommands = [
     arity: 3,
     flags: READONLY | FAST,
     keys: key(1, RO),
+    member: 2,
     syntax: "key field",
     summary: "The length of a hash field's value, in bytes.",
     run({ client, db, reply }) {

@@ -25,9 +25,7 @@ function push({ db, args, reply }: Client, atHead: boolean, mustExist: boolean):
 }
 
 function popOne({ db, reply }: Client, list: KeyRecord, atHead: boolean): void {
-  const { lists } = db.keyspace;
-  lists.peek(list, atHead, lists.element).writeTo(reply);
-  lists.drop(list, atHead);
+  db.keyspace.lists.pop(list, atHead, reply);
   db.changed(list, EventClass.List, atHead ? "lpop" : "rpop");
 }
 

@@ -23,7 +23,7 @@ function move({ db, args, reply }: Client, fromHead: boolean, toHead: boolean): 
   const old = db.write(args, 2, Type.List);
   const target = old === MISSING ? lists.create() : old;
   const element = lists.peek(source, fromHead, lists.element).spelled().kept();
-  lists.drop(source, fromHead);
+  lists.pop(source, fromHead);
   lists.reserve(target, 1, element.length);
   lists.push(target, toHead, element);
   element.writeTo(reply);

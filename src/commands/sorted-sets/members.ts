@@ -23,6 +23,7 @@ function rankCommand(name: string, isReversed: boolean): CommandSpec {
     arity: -3,
     flags: READONLY | FAST,
     keys: key(1, RO | ACCESS),
+    member: 2,
     syntax: "key member [WITHSCORE]",
     summary: `A member's position, counted from the ${isReversed ? "highest" : "lowest"} score.`,
     run({ client, db, args, reply }) {
@@ -62,6 +63,7 @@ export const memberCommands = [
     arity: 3,
     flags: READONLY | FAST,
     keys: key(1, RO | ACCESS),
+    member: 2,
     syntax: "key member",
     summary: "A member's score.",
     run({ client, db, args, reply }) {
@@ -73,6 +75,7 @@ export const memberCommands = [
     arity: -3,
     flags: READONLY | FAST,
     keys: key(1, RO | ACCESS),
+    member: 2,
     syntax: "key member [member ...]",
     summary: "The scores of several members.",
     run({ client, db, args, reply }) {
@@ -88,6 +91,7 @@ export const memberCommands = [
     arity: -3,
     flags: WRITE | FAST,
     keys: key(1, RW | DELETE),
+    member: 2,
     syntax: "key member [member ...]",
     summary: "Removes members from a sorted set.",
     run({ db, args, reply }) {

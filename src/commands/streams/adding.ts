@@ -1,4 +1,4 @@
-import type { Int64 } from "../../bytes/integers.ts";
+import { INT32_MAX, type Int64 } from "../../bytes/integers.ts";
 import { Type } from "../../keyspace/encoding.ts";
 import { EventClass } from "../../keyspace/events.ts";
 import { MISSING } from "../../keyspace/records.ts";
@@ -8,7 +8,7 @@ import { command, DENY_OOM, FAST, WRITE } from "../../server/command.ts";
 import { DELETE, key, RW, UPDATE } from "../../server/key-spec.ts";
 import { NONDETERMINISTIC } from "../../server/tips.ts";
 import { compareIds, idAfter, isMinId, MAX_ID, type StreamId } from "../../structures/stream/id.ts";
-import { fieldBytes } from "../../structures/stream/nodes.ts";
+import { fieldSpansOf } from "../../structures/stream/nodes.ts";
 import type { Stream } from "../../structures/stream/stream.ts";
 import { createStream, storeOf, streamOf } from "./access.ts";
 import { parseId, parseOpenId, writeIdText } from "./ids.ts";
@@ -33,7 +33,7 @@ class Options {
   id: StreamId | undefined = undefined;
   idMs: Int64 | undefined = undefined;
 
-  constructor(client: Client, isAdding: boolean) {
+  parse(client: Client, isAdding: boolean): this {
     const { args } = client;
     let givenLimit: number | undefined;
     let at = 2;
@@ -63,6 +63,7 @@ class Options {
     }
     // A master has made its trim exact, and left its LIMIT in place.
     if (!client.has(MUST_OBEY)) this.#setLimit(client, givenLimit);
+    return this;
   }
 
   /** Returns the last index that it took. */
@@ -89,6 +90,9 @@ class Options {
   }
 }
 
+/** Those of `XADD key * ...`. */
+const NO_OPTIONS = new Options();
+
 function trim(client: Client, stream: Stream, { maxLength, minId, isApproximate, limit }: Options): number {
   const store = storeOf(client);
   const excess = minId ? Number.POSITIVE_INFINITY : store.length(stream) - maxLength;
@@ -111,7 +115,14 @@ function passOnExactly(client: Client, stream: Stream, options: Options, id?: St
   }
 }
 
-function chooseId({ id, idMs }: Options, last: StreamId, nowMs: number): StreamId {
+function chooseId(options: Options, last: StreamId, nowMs: number): StreamId {
+  const { ms, sequence } = last;
+  const isUsual = !options.id && options.idMs === undefined && typeof ms === "number" && sequence < INT32_MAX;
+  if (!isUsual) return chooseAnyId(options, last, nowMs);
+  return { ms: Math.max(ms, nowMs), sequence: nowMs > ms ? 0 : (sequence as number) + 1 };
+}
+
+function chooseAnyId({ id, idMs }: Options, last: StreamId, nowMs: number): StreamId {
   if (typeof last.ms === "bigint" && compareIds(last, MAX_ID) === 0) {
     throw new ReplyError("ERR The stream has exhausted the last possible ID, unable to add more items");
   }
@@ -124,11 +135,11 @@ function chooseId({ id, idMs }: Options, last: StreamId, nowMs: number): StreamI
 function add(client: Client): void {
   const { db, args, reply } = client;
   const store = storeOf(client);
-  const options = new Options(client, true);
-  const fields = { spans: args, first: options.idIndex + 1, count: args.count - options.idIndex - 1 };
+  const options = args.is(2, "*") ? NO_OPTIONS : new Options().parse(client, true);
+  const fields = fieldSpansOf(args, options.idIndex + 1, args.count - options.idIndex - 1);
   if (fields.count < 2 || fields.count % 2 !== 0) throw wrongArity("xadd");
   if (options.id && isMinId(options.id)) throw new ReplyError("ERR The ID specified in XADD must be greater than 0-0");
-  if (fieldBytes(fields) > MAX_ENTRY_BYTES) throw new ReplyError("ERR Elements are too large to be stored");
+  if (fields.bytes > MAX_ENTRY_BYTES) throw new ReplyError("ERR Elements are too large to be stored");
   const existing = db.write(args, 1, Type.Stream);
   if (existing === MISSING && !options.createsStream) {
     reply.nil();
@@ -167,7 +178,7 @@ export const addingCommands = [
     syntax: `key ${TRIMMING}`,
     summary: "Removes a stream's oldest entries.",
     run({ client, db, args, reply }) {
-      const options = new Options(client, false);
+      const options = new Options().parse(client, false);
       const record = db.write(args, 1, Type.Stream);
       const removed = record === MISSING ? 0 : trim(client, streamOf(client, record), options);
       reply.integer(removed);

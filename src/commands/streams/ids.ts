@@ -1,4 +1,4 @@
-import { type Int64, narrow, parseInt64, UINT64_MAX, writeInteger } from "../../bytes/integers.ts";
+import { type Int64, narrow, parseInt64, UINT64_MAX } from "../../bytes/integers.ts";
 import type { Args } from "../../resp/args.ts";
 import { ReplyError } from "../../resp/reply-error.ts";
 import type { Writer } from "../../resp/writer.ts";
@@ -75,8 +75,6 @@ export function parseRangeEdge(args: Args, index: number, edge: "start" | "end")
 
 /** As a bulk string, by default to the client. */
 export function writeIdText(client: Client, id: StreamId, writer = client.reply): Writer {
-  const { scratch } = client.db.keyspace;
-  const dash = writeInteger(scratch.bytes, 0, id.ms);
-  scratch.bytes[dash] = DASH;
-  return writer.bulk(scratch, 0, writeInteger(scratch.bytes, dash + 1, id.sequence));
+  const { idText } = client.db.keyspace.streams;
+  return writer.bulk(idText.block, 0, idText.spell(id));
 }

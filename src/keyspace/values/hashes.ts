@@ -4,7 +4,7 @@ import type { Arena } from "../../structures/arena.ts";
 import { Element } from "../../structures/element.ts";
 import { FieldTables } from "../../structures/field-table.ts";
 import { type Fields, NO_DEADLINE } from "../../structures/fields.ts";
-import { type Handle, wordOf } from "../../structures/handle.ts";
+import { type Handle, NULL, wordOf } from "../../structures/handle.ts";
 import { Listpacks, MAX_LISTPACK_BYTES } from "../../structures/listpack.ts";
 import { NOT_FOUND } from "../../structures/listpack-format.ts";
 import { PackedFields } from "../../structures/packed-fields.ts";
@@ -84,6 +84,10 @@ export class Hashes implements ValueType, Unordered {
     return this.#fields(record) === this.#tables;
   }
 
+  memberTable(record: KeyRecord): Handle {
+    return this.isTable(record) ? this.#tables.table(this.fieldsRoot(record)) : NULL;
+  }
+
   /** Whether the record, of any type, is a hash in which a field has had a deadline. */
   mayExpire(record: KeyRecord): boolean {
     return isExpiring(this.#records.encoding(record));
@@ -128,6 +132,9 @@ export class Hashes implements ValueType, Unordered {
 
   /** Returns whether the field is new. The deadline may be NO_DEADLINE or KEEP_DEADLINE. */
   set(record: KeyRecord, name: Element, value: Element, deadline: number): boolean {
+    if (this.#records.encoding(record) === Encoding.TableHash && deadline <= NO_DEADLINE) {
+      return this.#tables.put(this.#records.root(record), name, value, NO_DEADLINE);
+    }
     if (!this.isTable(record) && !this.#fitsInListpack(record, name, value)) this.#convertToTable(record);
     if (deadline > NO_DEADLINE) this.allowDeadlines(record);
     const fields = this.#fields(record);

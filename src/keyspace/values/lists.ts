@@ -75,7 +75,7 @@ export class Lists implements ValueType {
   push(record: KeyRecord, atHead: boolean, element: Element): void {
     const root = this.#records.root(record);
     if (!this.#isPacked(record)) this.#chains.push(root, atHead, element, this.#fill);
-    else this.#records.setRoot(record, this.#packs.insert(root, atHead ? FIRST_ENTRY : this.#packs.end(root), element));
+    else this.#records.setRoot(record, this.#packs.push(root, atHead, element));
   }
 
   /** Reads the first or last element. */
@@ -85,14 +85,14 @@ export class Lists implements ValueType {
     return into;
   }
 
-  /** Removes the first or last element. */
-  drop(record: KeyRecord, atHead: boolean): void {
+  /** Removes the first or last element, after writing it to the sink if there is one. */
+  pop(record: KeyRecord, atHead: boolean, sink?: ElementSink): void {
     const root = this.#records.root(record);
     if (this.#isPacked(record)) {
-      this.#records.setRoot(record, this.#packs.remove(root, this.#endEntry(root, atHead)));
+      this.#records.setRoot(record, this.#packs.pop(root, atHead, sink));
     } else {
-      this.#chains.drop(root, atHead);
-      this.#packIfSmall(record);
+      this.#chains.pop(root, atHead, sink);
+      if (this.#chains.nodeCount(root) <= 1) this.#packIfSmall(record);
     }
   }
 

@@ -74,6 +74,10 @@ export class Sets implements ValueType, Unordered {
     return this.#records.encoding(record) === Encoding.TableSet;
   }
 
+  memberTable(record: KeyRecord): Handle {
+    return this.isTable(record) ? this.#records.root(record) : NULL;
+  }
+
   holdsIntegers(record: KeyRecord): boolean {
     return this.#records.encoding(record) === Encoding.IntegerSet;
   }

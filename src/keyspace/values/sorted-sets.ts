@@ -1,6 +1,6 @@
 import type { Block } from "../../bytes/block.ts";
 import { Element } from "../../structures/element.ts";
-import type { Handle } from "../../structures/handle.ts";
+import { type Handle, NULL } from "../../structures/handle.ts";
 import { MAX_LISTPACK_BYTES } from "../../structures/listpack.ts";
 import {
   type Direction,
@@ -44,6 +44,10 @@ export class SortedSets implements ValueType {
 
   isPacked(record: KeyRecord): boolean {
     return this.#records.encoding(record) === Encoding.PackedSortedSet;
+  }
+
+  memberTable(record: KeyRecord): Handle {
+    return this.isPacked(record) ? NULL : this.trees.table(this.#records.root(record));
   }
 
   /** Takes a set of `trees`, and packs it if it is small enough. */

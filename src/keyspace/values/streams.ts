@@ -1,6 +1,7 @@
 import type { Arena } from "../../structures/arena.ts";
 import type { Handle } from "../../structures/handle.ts";
 import { finish, type Steps } from "../../structures/steps.ts";
+import { IdText } from "../../structures/stream/id-text.ts";
 import { StreamStore } from "../../structures/stream/stream.ts";
 import type { Encoding } from "../encoding.ts";
 import type { KeyRecord, Records } from "../records.ts";
@@ -11,6 +12,7 @@ const FREE_AT_ONCE_EFFORT = 64;
 /** A stream's root never changes, so commands and files work on `store` with it. */
 export class Streams implements ValueType {
   readonly store: StreamStore;
+  readonly idText = new IdText();
   readonly #records: Records;
 
   constructor(arena: Arena, records: Records) {

@@ -22,6 +22,8 @@ export interface ValueParts {
 export interface ValueType {
   /** Elements, or a string's bytes. */
   length(record: KeyRecord): number;
+  /** The HashIndex table in which its members are found, or NULL if its form has none. */
+  memberTable?(record: KeyRecord): Handle;
   /** As OBJECT ENCODING reports it. */
   encodingName(record: KeyRecord): string;
   /** The arena memory behind the root. A large value may be estimated from `samples` elements; 0 means all. */

@@ -2,11 +2,15 @@ import { dlopen, ptr } from "bun:ffi";
 import { existsSync, readFileSync } from "node:fs";
 import { LIBC_PATH } from "../bun/libc.ts";
 
-/**
- * JavaScriptCore paces its collector by the size of the heap, in which it counts the arena. With gigabytes of data it
- * would let gigabytes of garbage pile up, so it is told to collect after a fixed amount of allocation instead.
- */
-const ENGINE_OPTIONS: Readonly<Record<string, string>> = { BUN_JSC_gcMaxHeapSize: String(4 * 1024 * 1024) };
+const ENGINE_OPTIONS: Readonly<Record<string, string>> = {
+  // JavaScriptCore paces its collector by the size of the heap, in which it counts the arena. With gigabytes of data
+  // it would let gigabytes of garbage pile up, so it is told to collect after a fixed amount of allocation instead.
+  BUN_JSC_gcMaxHeapSize: String(4 * 1024 * 1024),
+  // The accessors under a command nest deeper than the default of 5, and would stay calls.
+  BUN_JSC_maximumInliningDepth: "8",
+  // A thread that touches heap pages ahead of time only costs a server that makes little garbage.
+  BUN_JSC_useWarmUpMarkedBlocks: "0",
+};
 
 /** The engine reads its options only as it starts, so this starts the program again in the same process. */
 export function relaunchWithEngineOptions(): void {

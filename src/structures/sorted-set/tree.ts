@@ -58,16 +58,20 @@ export class TreeSortedSets implements SortedSetForm {
     return set;
   }
 
+  table(set: Handle): Handle {
+    return this.#arena.words(set)[wordOf(set) + TABLE];
+  }
+
   size(set: Handle): number {
     return this.#trees.size(this.#tree(set));
   }
 
   score(set: Handle, member: Element): number {
-    return this.#scoreIn(this.#members.find(this.#table(set), member));
+    return this.#scoreIn(this.#members.find(this.table(set), member));
   }
 
   rank(set: Handle, member: Element): number {
-    const slot = this.#members.find(this.#table(set), member);
+    const slot = this.#members.find(this.table(set), member);
     return slot === NULL ? NO_RANK : this.#trees.rankOf(this.#tree(set), this.#scoreIn(slot), this.#index.value(slot));
   }
 
@@ -94,12 +98,12 @@ export class TreeSortedSets implements SortedSetForm {
 
   /** Visits about `count` members in hash order, and returns the next cursor, or 0. */
   scan(set: Handle, cursor: number, count: number, visit: ScoredVisitor<undefined>): number {
-    return this.#members.scan(this.#table(set), cursor, count, (member) => visit(this.#read(member), undefined));
+    return this.#members.scan(this.table(set), cursor, count, (member) => visit(this.#read(member), undefined));
   }
 
   seek(set: Handle, member: Element): number {
     this.#soughtHash = this.#members.hash(member);
-    this.#soughtSlot = this.#members.find(this.#table(set), member, this.#soughtHash);
+    this.#soughtSlot = this.#members.find(this.table(set), member, this.#soughtHash);
     return this.#scoreIn(this.#soughtSlot);
   }
 
@@ -108,7 +112,7 @@ export class TreeSortedSets implements SortedSetForm {
     try {
       this.#trees.insert(this.#tree(set), score, cell);
     } catch (error) {
-      this.#dropMember(cell, this.#table(set));
+      this.#dropMember(cell, this.table(set));
       throw error;
     }
     return set;
@@ -126,12 +130,12 @@ export class TreeSortedSets implements SortedSetForm {
   removeSought(set: Handle): Handle {
     const slot = this.#soughtSlot;
     this.#trees.remove(this.#tree(set), this.#scoreIn(slot), this.#index.value(slot));
-    this.#members.remove(this.#table(set), slot);
+    this.#members.remove(this.table(set), slot);
     return set;
   }
 
   removeRange(set: Handle, rank: number, count: number): Handle {
-    this.#trees.removeRange(this.#tree(set), rank, count, this.#dropMember, this.#table(set));
+    this.#trees.removeRange(this.#tree(set), rank, count, this.#dropMember, this.table(set));
     const size = this.size(set);
     if (count === 1 && size > CACHED_MEMBERS && size % WARMED_MEMBERS === 0) {
       this.#warm(set, Math.min(rank, size - WARMED_MEMBERS));
@@ -154,7 +158,7 @@ export class TreeSortedSets implements SortedSetForm {
 
   orderStaged(set: Handle): void {
     const tree = this.#tree(set);
-    this.#index.visitAll(this.#table(set), (cell) => this.#trees.insert(tree, this.#cells.double(cell, SCORE), cell));
+    this.#index.visitAll(this.table(set), (cell) => this.#trees.insert(tree, this.#cells.double(cell, SCORE), cell));
   }
 
   copy(set: Handle): Handle {
@@ -164,12 +168,12 @@ export class TreeSortedSets implements SortedSetForm {
   }
 
   memoryBytes(set: Handle, samples: number): number {
-    return SET_BYTES + this.#trees.memoryBytes(this.#tree(set)) + this.#members.memoryBytes(this.#table(set), samples);
+    return SET_BYTES + this.#trees.memoryBytes(this.#tree(set)) + this.#members.memoryBytes(this.table(set), samples);
   }
 
   /** Frees a small set at once, or returns the steps that free a large one. */
   free(set: Handle): Steps | undefined {
-    const memberSteps = this.#members.free(this.#table(set));
+    const memberSteps = this.#members.free(this.table(set));
     if (memberSteps) return this.#freeInSteps(set, memberSteps);
     this.#freeOrder(set);
     return undefined;
@@ -178,7 +182,7 @@ export class TreeSortedSets implements SortedSetForm {
   /** The cursor is a rank. Returns the next, or 0. */
   compact(set: Handle, cursor: number): number {
     if (cursor >= this.size(set)) return 0;
-    const table = this.#table(set);
+    const table = this.table(set);
     // A segment holds a dozen leaves' worth of members, so one for each leaf reaches nearly all of them.
     this.#index.compactSegment(table, this.#hashOf(this.#trees.at(this.#tree(set), cursor)) >>> 0);
     return this.#trees.compactLeaf(this.#tree(set), cursor, (cell) => {
@@ -211,7 +215,7 @@ export class TreeSortedSets implements SortedSetForm {
     this.#trees.walk(this.#tree(set), rank, WARMED_MEMBERS, UPWARDS, note, undefined);
     for (let i = 0; i < WARMED_MEMBERS; i++) sink ^= this.#cells.nameLength(links[i]);
     for (let i = 0; i < WARMED_MEMBERS; i++) sink ^= this.#cells.double(links[i], SCORE);
-    for (let i = 0; i < WARMED_MEMBERS; i++) links[i] = this.#index.home(this.#table(set), this.#hashOf(links[i]));
+    for (let i = 0; i < WARMED_MEMBERS; i++) links[i] = this.#index.home(this.table(set), this.#hashOf(links[i]));
     for (let i = 0; i < WARMED_MEMBERS; i++) sink ^= this.#index.value(links[i]);
     this.sink = sink;
   }
@@ -219,10 +223,6 @@ export class TreeSortedSets implements SortedSetForm {
   #freeOrder(set: Handle): void {
     this.#trees.destroy(this.#tree(set), keepItem, undefined);
     this.#arena.free(set);
-  }
-
-  #table(set: Handle): Handle {
-    return this.#arena.words(set)[wordOf(set) + TABLE];
   }
 
   #tree(set: Handle): Handle {
@@ -241,7 +241,7 @@ export class TreeSortedSets implements SortedSetForm {
   #stageNew(set: Handle, member: Element, score: number): Member {
     const cell = this.#members.allocate(member, SCORE_BYTES);
     this.#cells.setDouble(cell, SCORE, score);
-    this.#index.insert(this.#table(set), this.#soughtHash, cell);
+    this.#index.insert(this.table(set), this.#soughtHash, cell);
     return cell;
   }
 

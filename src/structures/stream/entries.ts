@@ -5,7 +5,7 @@ import { type Handle, NULL } from "../handle.ts";
 import { MAX_LISTPACK_BYTES, type Position } from "../listpack.ts";
 import { compareIds, MAX_ID, MIN_ID, type StreamId } from "./id.ts";
 import type { IdTree } from "./id-tree.ts";
-import { type FieldSpans, fieldBytes, StreamNodes } from "./nodes.ts";
+import { type FieldSpans, StreamNodes } from "./nodes.ts";
 
 // An item of the tree is named by a node's base id: | node |
 const NODE = 0;
@@ -60,15 +60,16 @@ export class StreamEntries {
   /** The id must be above all others. */
   append(tree: Handle, id: StreamId, fields: FieldSpans, limits: NodeLimits): void {
     const { nodes, trees } = this;
-    const bytes = fieldBytes(fields);
-    const last = trees.size(tree) === 0 ? NULL : trees.at(tree, trees.size(tree) - 1);
-    if (last !== NULL && this.#hasRoom(this.nodeOf(last), bytes, limits)) {
-      this.#setNode(last, nodes.append(this.nodeOf(last), trees.idOf(last), id, fields, bytes));
+    const maxBytes = Math.min(limits["stream-node-max-bytes"] || MAX_LISTPACK_BYTES, MAX_LISTPACK_BYTES);
+    const maxEntries = limits["stream-node-max-entries"] || MAX_LISTPACK_BYTES;
+    const last = trees.last(tree);
+    const node = last === NULL ? NULL : this.nodeOf(last);
+    if (node === NULL || !nodes.hasRoom(node, fields.bytes, maxBytes, maxEntries)) {
+      this.#appendNode(tree, last, id, fields);
       return;
     }
-    if (last !== NULL) this.#setNode(last, nodes.listpacks.shrinkToFit(this.nodeOf(last)));
-    const node = nodes.create(fields, last === NULL ? undefined : RESERVED_NODE_BYTES);
-    this.#link(tree, id, nodes.append(node, id, id, fields, bytes));
+    const grown = nodes.append(node, trees.idOf(last), id, fields);
+    if (grown !== node) this.#setNode(last, grown);
   }
 
   delete(tree: Handle, id: StreamId): boolean {
@@ -152,12 +153,11 @@ export class StreamEntries {
     this.trees.insertItem(tree, item);
   }
 
-  #hasRoom(node: Handle, bytes: number, limits: NodeLimits): boolean {
+  #appendNode(tree: Handle, last: Handle, id: StreamId, fields: FieldSpans): void {
     const { nodes } = this;
-    const maxBytes = Math.min(limits["stream-node-max-bytes"] || MAX_LISTPACK_BYTES, MAX_LISTPACK_BYTES);
-    const maxEntries = limits["stream-node-max-entries"];
-    if (nodes.listpacks.byteLength(node) + bytes >= maxBytes) return false;
-    return maxEntries === 0 || nodes.liveCount(node) + nodes.deletedCount(node) < maxEntries;
+    if (last !== NULL) this.#setNode(last, nodes.listpacks.shrinkToFit(this.nodeOf(last)));
+    const node = nodes.create(fields, last === NULL ? undefined : RESERVED_NODE_BYTES);
+    this.#link(tree, id, nodes.append(node, id, id, fields));
   }
 
   #trimNode(item: Handle, excess: number, minId: StreamId | undefined): number {

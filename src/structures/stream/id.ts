@@ -62,14 +62,16 @@ export function orderKeyOf({ ms, sequence }: StreamId): number {
 
 function readPart(view: DataView, at: number): Int64 {
   const high = view.getUint32(at);
-  return high < 0x200000 ? high * 2 ** 32 + view.getUint32(at + 4) : view.getBigUint64(at);
+  const low = view.getInt32(at + 4);
+  if (high === 0 && low >= 0) return low;
+  return high < 0x200000 ? high * 2 ** 32 + (low >>> 0) : view.getBigUint64(at);
 }
 
 function writePart(view: DataView, at: number, part: Int64): void {
   if (typeof part === "bigint") {
     view.setBigUint64(at, part);
   } else {
-    view.setInt32(at, Math.floor(part / 2 ** 32));
+    view.setInt32(at, (part * 2 ** -32) | 0);
     view.setInt32(at + 4, part | 0);
   }
 }

@@ -1,9 +1,17 @@
+import type { Block } from "../../bytes/block.ts";
 import type { Int64 } from "../../bytes/integers.ts";
 import type { Arena } from "../arena.ts";
 import { Element, type ElementSink, type Spans } from "../element.ts";
 import { type Handle, offsetOf } from "../handle.ts";
 import { FIRST_ENTRY, Listpacks, type Position } from "../listpack.ts";
-import { writeEntry, writeIntegerEntry } from "../listpack-format.ts";
+import {
+  entryEquals,
+  entryInteger,
+  incrementInPlace,
+  nextEntry,
+  writeEntry,
+  writeIntegerEntry,
+} from "../listpack-format.ts";
 import { addDelta, deltaOf, type StreamId } from "./id.ts";
 
 /*
@@ -20,17 +28,22 @@ export const ID_ELEMENTS = 3;
 /** The most that a listpack adds to an element's bytes, and the most that an integer takes. */
 const ELEMENT_OVERHEAD_BYTES = 10;
 
-/** An entry's field names and values in turn: `count` spans from `first` on. */
+/** An entry's field names and values in turn: `count` spans from `first` on, of `bytes` in all. */
 export interface FieldSpans {
   readonly spans: Spans;
   readonly first: number;
   readonly count: number;
+  readonly bytes: number;
 }
 
-export function fieldBytes({ spans, first, count }: FieldSpans): number {
+export function fieldSpansOf(spans: Spans, first: number, count: number): FieldSpans {
   let bytes = 0;
   for (let index = first; index < first + count; index++) bytes += spans.length(index);
-  return bytes;
+  return { spans, first, count, bytes };
+}
+
+function countAt(block: Block, at: number): number {
+  return entryInteger(block, at) as number;
 }
 
 /** An entry is named by its position. Every change returns the node's handle, which may be a new one. */
@@ -60,24 +73,34 @@ export class StreamNodes {
     return this.#number(node, this.listpacks.next(node, FIRST_ENTRY));
   }
 
-  /** `bytes` is `fieldBytes(fields)`. All the room is taken first, so running out of memory changes nothing. */
-  append(old: Handle, base: StreamId, id: StreamId, fields: FieldSpans, bytes: number): Handle {
+  /** Whether an entry of `bytes` keeps the node within these limits. */
+  hasRoom(node: Handle, bytes: number, maxBytes: number, maxEntries: number): boolean {
+    const block = this.#arena.block(node);
+    const liveAt = offsetOf(node) + FIRST_ENTRY;
+    const entries = countAt(block, liveAt) + countAt(block, nextEntry(block, liveAt));
+    return entries < maxEntries && this.listpacks.byteLength(node) + bytes < maxBytes;
+  }
+
+  /** All the room is taken first, so running out of memory changes nothing. */
+  append(old: Handle, base: StreamId, id: StreamId, fields: FieldSpans): Handle {
     const { spans, first, count } = fields;
     const listpacks = this.listpacks;
     const length = listpacks.byteLength(old);
-    const neededBytes = length + bytes + (count + ID_ELEMENTS + 3) * ELEMENT_OVERHEAD_BYTES;
+    const neededBytes = length + fields.bytes + (count + ID_ELEMENTS + 3) * ELEMENT_OVERHEAD_BYTES;
     const node = neededBytes > this.#arena.capacity(old) ? this.#arena.resize(old, neededBytes, length) : old;
     const block = this.#arena.block(node);
-    const isSame = this.#hasSameFields(node, fields);
+    const start = offsetOf(node);
+    const isSame = this.#hasSameFields(block, start, fields);
     const elements = ID_ELEMENTS + (isSame ? count >> 1 : count + 1);
-    let at = writeIntegerEntry(block, offsetOf(node) + listpacks.end(node), isSame ? SAME_FIELDS : 0);
+    let at = writeIntegerEntry(block, start + length - 1, isSame ? SAME_FIELDS : 0);
     at = writeIntegerEntry(block, at, deltaOf(id.ms, base.ms));
     at = writeIntegerEntry(block, at, deltaOf(id.sequence, base.sequence));
     if (!isSame) at = writeIntegerEntry(block, at, count >> 1);
     for (let i = isSame ? 1 : 0; i < count; i += isSame ? 2 : 1) {
       at = writeEntry(block, at, this.#element.setArg(spans, first + i));
     }
-    listpacks.extendTo(node, writeIntegerEntry(block, at, elements) - offsetOf(node), elements + 1);
+    listpacks.extendTo(node, writeIntegerEntry(block, at, elements) - start, elements + 1);
+    if (incrementInPlace(block, start + FIRST_ENTRY)) return node;
     return this.#replaceInteger(node, FIRST_ENTRY, this.liveCount(node) + 1);
   }
 
@@ -162,12 +185,12 @@ export class StreamNodes {
     return (this.#number(node, at) & SAME_FIELDS) !== 0;
   }
 
-  #hasSameFields(node: Handle, { spans, first, count }: FieldSpans): boolean {
-    let at = this.#sharedFields(node);
-    if (this.#number(node, at) !== count >> 1) return false;
+  #hasSameFields(block: Block, nodeStart: number, { spans, first, count }: FieldSpans): boolean {
+    let at = nextEntry(block, nextEntry(block, nodeStart + FIRST_ENTRY));
+    if (countAt(block, at) !== count >> 1) return false;
     for (let i = 0; i < count; i += 2) {
-      at = this.listpacks.next(node, at);
-      if (!this.listpacks.equals(node, at, this.#element.setArg(spans, first + i))) return false;
+      at = nextEntry(block, at);
+      if (!entryEquals(block, at, this.#element.setArg(spans, first + i))) return false;
     }
     return true;
   }

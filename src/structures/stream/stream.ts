@@ -1,11 +1,11 @@
 import { getInt64, type Int64, setInt64 } from "../../bytes/integers.ts";
 import type { Arena } from "../arena.ts";
-import { type Handle, offsetOf } from "../handle.ts";
+import { type Handle, offsetOf, wordOf } from "../handle.ts";
 import { keepItem } from "../ranked-tree.ts";
 import type { Steps } from "../steps.ts";
 import { type NodeLimits, StreamCursor, StreamEntries, type Trimming } from "./entries.ts";
 import { StreamGroups } from "./groups.ts";
-import { addDelta, compareIds, ID_BYTES, MAX_ID, MIN_ID, readId, type StreamId, writeId } from "./id.ts";
+import { compareIds, ID_BYTES, MAX_ID, MIN_ID, readId, type StreamId, writeId } from "./id.ts";
 import { IdTree } from "./id-tree.ts";
 import type { FieldSpans } from "./nodes.ts";
 
@@ -116,12 +116,12 @@ export class StreamStore {
 
   /** The id must be above `lastId`. */
   append(stream: Stream, id: StreamId, fields: FieldSpans, limits: NodeLimits): void {
-    const length = this.length(stream);
+    const isFirst = this.length(stream) === 0;
     this.entries.append(this.nodeTree(stream), id, fields, limits);
-    this.#setInteger(stream, LENGTH, length + 1);
-    this.#setInteger(stream, ENTRIES_ADDED, addDelta(this.#integer(stream, ENTRIES_ADDED), 1));
+    this.#increment(stream, LENGTH);
+    this.#increment(stream, ENTRIES_ADDED);
     this.#setId(stream, LAST_ID, id);
-    if (length === 0) this.#setId(stream, FIRST_ID, id);
+    if (isFirst) this.#setId(stream, FIRST_ID, id);
   }
 
   delete(stream: Stream, id: StreamId): boolean {
@@ -188,6 +188,13 @@ export class StreamStore {
 
   #setInteger(stream: Stream, field: number, value: Int64): void {
     setInt64(this.#arena.block(stream).view, offsetOf(stream) + field, value);
+  }
+
+  #increment(stream: Stream, field: number): void {
+    const words = this.#arena.words(stream);
+    const at = wordOf(stream) + (field >> 2);
+    words[at] = (words[at] + 1) | 0;
+    if (words[at] === 0) words[at + 1]++;
   }
 
   #id(stream: Stream, field: number): StreamId {
