@@ -1,14 +1,11 @@
 import type { Block } from "../bytes/block.ts";
 import { type Args, HASH, HINT, SLOT } from "../resp/args.ts";
-import type { Arena } from "../structures/arena.ts";
-import { type Handle, NULL, wordOf } from "../structures/handle.ts";
+import { NULL, wordOf } from "../structures/handle.ts";
 import type { Database } from "./database.ts";
 import { sizeClassOf } from "./dataset.ts";
 import type { Keyspace } from "./keyspace.ts";
 
 const MAX_KEYS = 256;
-/** The last word of a cell with a short name and value, which may lie in the next cache line. */
-const TAIL_WORD = 9;
 /** A smaller collection is likely to be in the processor's cache. */
 const UNCACHED_SIZE_CLASS = sizeClassOf(8192);
 
@@ -16,11 +13,6 @@ const OWNER = 0;
 const START_OR_HASH = 1;
 const LENGTH_OR_HOME = 2;
 const MEMBER_WORDS = 3;
-
-function touch(arena: Arena, cell: Handle): number {
-  const words = arena.words(cell);
-  return words[wordOf(cell)] ^ words[Math.min(wordOf(cell) + TAIL_WORD, words.length - 1)];
-}
 
 /**
  * Warms the cache for a batch of commands. A lookup is a chain of cache misses: the table slot, the record, a
@@ -82,7 +74,7 @@ export class Lookahead {
       links[i] = spans[offsets[i] + HINT] = position === NULL ? NULL : index.value(position);
     }
     for (let i = 0; i < count; i++) {
-      if (links[i] !== NULL) sink ^= touch(arena, links[i]);
+      if (links[i] !== NULL) sink ^= arena.touch(links[i]);
     }
     for (let i = 0; i < count; i++) {
       if (links[i] === NULL || records.isInline(links[i])) continue;
@@ -125,7 +117,7 @@ export class Lookahead {
       members[at + OWNER] = position === NULL ? NULL : index.value(position);
     }
     for (let at = 0; at < end; at += MEMBER_WORDS) {
-      if (members[at + OWNER] !== NULL) sink ^= touch(arena, members[at + OWNER]);
+      if (members[at + OWNER] !== NULL) sink ^= arena.touch(members[at + OWNER]);
     }
     this.sink = sink;
   }

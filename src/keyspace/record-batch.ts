@@ -1,4 +1,3 @@
-import { wordOf } from "../structures/handle.ts";
 import { END_OF_TABLE } from "../structures/hash-index.ts";
 import type { Dataset } from "./dataset.ts";
 import type { Keyspace } from "./keyspace.ts";
@@ -28,12 +27,8 @@ export class RecordBatch {
     const next = data.keys.scan(cursor, count, this.#add);
     const found = this.records;
     let sink = 0;
-    for (let i = 0; i < this.length; i++) sink ^= records.mark(found[i]);
-    for (let i = 0; i < this.length; i++) {
-      if (records.isInline(found[i])) continue;
-      const root = records.root(found[i]);
-      sink ^= arena.words(root)[wordOf(root)];
-    }
+    for (let i = 0; i < this.length; i++) sink ^= arena.touch(found[i]);
+    for (let i = 0; i < this.length; i++) if (!records.isInline(found[i])) sink ^= arena.touch(records.root(found[i]));
     this.sink = sink;
     return next;
   }

@@ -99,6 +99,7 @@ export class ChunkStream {
   beginSlices(dbId: number, record: KeyRecord): void {
     this.#isSlicing = true;
     this.#slices = this.#main.walker.visit(dbId, record);
+    this.#main.cut(CHUNK_BYTES);
   }
 
   /** Returns true once the key is whole. */

@@ -83,6 +83,7 @@ export class FileSink implements ByteSink {
     await this.#syncing;
     if (this.#state !== "open") throw new Error("the file was given up");
     this.#putInPlace();
+    if (this.#finalPath) await this.#server.platform.disk.syncFolderInBackground(dirname(this.#finalPath));
   }
 
   /** In place of `write` and `finish`: does it all before it returns, or gives the file up and throws. */
@@ -91,6 +92,7 @@ export class FileSink implements ByteSink {
       fill(this.#file);
       this.#file.sync();
       this.#putInPlace();
+      if (this.#finalPath) this.#server.platform.disk.syncFolder(dirname(this.#finalPath));
     } catch (error) {
       this.abort();
       throw error;
@@ -113,6 +115,5 @@ export class FileSink implements ByteSink {
     if (finalPath) freeInBackground(disk, finalPath, () => disk.rename(this.#temporaryPath, finalPath));
     this.#state = "finished";
     this.#file.close();
-    if (finalPath) disk.syncFolder(dirname(finalPath));
   }
 }

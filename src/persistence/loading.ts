@@ -1,13 +1,17 @@
 import { Database } from "../keyspace/database.ts";
+import type { Timer } from "../platform/clock.ts";
 import { STILL_LOADING } from "../resp/reply-error.ts";
 import { type Libraries, LibrarySet } from "../scripting/libraries.ts";
 import { type Client, MUST_OBEY } from "../server/client.ts";
 import { type Continuation, LOADING, NO_ASYNC_LOADING } from "../server/command.ts";
-import { Stage, type Verdict } from "../server/guards.ts";
+import { POSTPONE, Stage, type Verdict } from "../server/guards.ts";
 import type { InfoFields } from "../server/info.ts";
 import type { Server } from "../server/server.ts";
 import { readInSlices, runInTurns } from "./file-reading.ts";
 import { type LoadTarget, RdbLoader } from "./rdb-loader.ts";
+
+/** Redis answers nobody during a small load, so clients never see LOADING then. Here they wait, but no longer than this. */
+const SHORT_LOAD_MS = 500;
 
 export interface LoadOptions extends Pick<LoadTarget, "merges" | "onExpired" | "onAux"> {
   /** `live` empties the databases first. `spare` loads beside them, and takes their place only on success. */
@@ -45,6 +49,8 @@ export class Loading {
   readonly #libraries: Libraries;
   #startedMs = 0;
   #totalBytes = 0;
+  /** Runs while clients wait for the load instead of being refused. */
+  #patience: Timer | undefined = undefined;
   #lastLoader: Pick<RdbLoader, "loadedKeys" | "expiredKeys" | "auxFields"> | undefined;
 
   constructor(server: Server, libraries: Libraries) {
@@ -52,9 +58,9 @@ export class Loading {
     this.#libraries = libraries;
   }
 
-  /** From now on clients are answered with LOADING. */
+  /** From now on clients are answered with LOADING, unless the load is over so soon that they can wait for it. */
   enter(totalBytes: number, isAsync = false): void {
-    const { guards, keyspace, platform } = this.#server;
+    const { guards, keyspace, platform, settings } = this.#server;
     if (this.isActive) throw new Error("data is being loaded already");
     this.isActive = true;
     this.isAsync = isAsync;
@@ -64,12 +70,15 @@ export class Loading {
     this.#lastLoader = undefined;
     keyspace.expiryHolds.add("loading");
     guards.set(Stage.Loading, this.#refuse);
+    const mayBeShort = !isAsync && totalBytes < settings["loading-process-events-interval-bytes"];
+    if (mayBeShort) this.#patience = platform.clock.after(SHORT_LOAD_MS, () => this.#stopHolding());
   }
 
   leave(): void {
     this.isActive = this.isAsync = false;
     this.#server.keyspace.expiryHolds.delete("loading");
     this.#server.guards.set(Stage.Loading, undefined);
+    this.#stopHolding();
   }
 
   /** Removes the keys and the libraries. */
@@ -175,8 +184,17 @@ export class Loading {
 
   readonly #refuse = (client: Client, flags: number): Verdict => {
     const isAllowed = this.isAsync ? (flags & NO_ASYNC_LOADING) === 0 : (flags & LOADING) !== 0;
-    return isAllowed || client.has(MUST_OBEY) ? undefined : STILL_LOADING;
+    if (isAllowed || client.has(MUST_OBEY)) return undefined;
+    const isShort = this.loadedBytes < this.#server.settings["loading-process-events-interval-bytes"];
+    return this.#patience && isShort ? POSTPONE : STILL_LOADING;
   };
+
+  #stopHolding(): void {
+    if (!this.#patience) return;
+    this.#patience.cancel();
+    this.#patience = undefined;
+    this.#server.blocking.retryPostponed();
+  }
 }
 
 /** Databases and libraries that no client sees yet. */

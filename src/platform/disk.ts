@@ -41,6 +41,7 @@ export interface Disk {
   makeFolder(path: string): void;
   /** Makes the folder's renames, creations and removals durable. */
   syncFolder(path: string): void;
+  syncFolderInBackground(path: string): Promise<void>;
   rename(from: string, to: string): void;
   /** Does nothing if the file is missing. */
   remove(path: string): void;

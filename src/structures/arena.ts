@@ -1,9 +1,12 @@
 import { type Block, copyBytes } from "../bytes/block.ts";
 import type { Memory } from "../platform/memory.ts";
-import { type Handle, offsetOf, REGION_SHIFT } from "./handle.ts";
+import { type Handle, offsetOf, REGION_SHIFT, wordOf } from "./handle.ts";
 import { Regions } from "./regions.ts";
 import { Runs, runBytesFor } from "./runs.ts";
 import { cellBytesFor, MAX_SLAB_CELL_BYTES, SLAB_BYTES, Slabs } from "./slabs.ts";
+
+/** The last word of a record with a short key and value, which may lie in the next cache line. */
+const TOUCHED_WORD = 9;
 
 /** What `allocate(size)` really takes. */
 export function capacityFor(size: number): number {
@@ -52,6 +55,12 @@ export class Arena {
   /** The allocation starts at `wordOf(handle)`. */
   words(handle: Handle): Int32Array {
     return this.#words[handle >>> REGION_SHIFT];
+  }
+
+  /** Brings a small allocation into the cache. Keep the result, or the compiler drops the loads. */
+  touch(handle: Handle): number {
+    const words = this.words(handle);
+    return words[wordOf(handle)] ^ words[Math.min(wordOf(handle) + TOUCHED_WORD, words.length - 1)];
   }
 
   /** Throws OutOfMemory, so allocate before changing anything. */

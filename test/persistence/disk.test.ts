@@ -1,4 +1,4 @@
-import { describe, expect, test } from "bun:test";
+import { describe, expect, spyOn, test } from "bun:test";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { waitFor, waitForBlocked } from "../support/wait.ts";
@@ -75,6 +75,16 @@ describe("the order of syncs", () => {
     slow.resolve();
     await waitFor(async () => (await node.wire.info()).aof_buffer_length === "0");
   });
+});
+
+test("SAVE writes small keys as it goes, and does not gather the file in memory", async () => {
+  using node = await startFaultyNode({ rdbcompression: "no" });
+  await node.wire.call("DEBUG", "POPULATE", 40_000, "key", 200);
+  const { pool } = node.server;
+  const take = spyOn(pool, "take");
+  expect(await node.wire.call("SAVE")).toBe("OK");
+  expect(readFileSync(join(node.folder, "dump.rdb")).length).toBeGreaterThan(8_000_000);
+  expect(Math.max(...take.mock.calls.map(([bytes]) => bytes))).toBeLessThan(2_000_000);
 });
 
 describe("a failing disk", () => {

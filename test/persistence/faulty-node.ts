@@ -41,6 +41,7 @@ export async function startFaultyNode(directives = {}) {
     ...Object.fromEntries(Object.entries(real.disk).map(([name, call]) => [name, (path) => call(inFolder(path))])),
     open: (path, ...rest) => watch(real.disk.open(inFolder(path), ...rest), basename(path)),
     syncFolder: (path) => note(`sync folder ${relative(folder.path, inFolder(path)) || "."}`),
+    syncFolderInBackground: async (path) => disk.syncFolder(path),
     rename(from, to) {
       note(`rename to ${basename(to)}`);
       real.disk.rename(inFolder(from), inFolder(to));

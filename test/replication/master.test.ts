@@ -94,6 +94,25 @@ test("FLUSHALL ends a snapshot that is on its way to a replica, which then gets 
   expect([await replica.call("DBSIZE"), await field(master, "sync_full")]).toEqual([0, "2"]);
 });
 
+test("a full sync through the disk sends its own file, though dbfilename changes meanwhile", async () => {
+  await using master = await startNode("rts", {
+    "repl-diskless-sync": "no",
+    "enable-protected-configs": "yes",
+    dbfilename: "stale.rdb",
+  });
+  await using replica = await startNode();
+  await master.wire.pipeline([
+    ["SAVE"],
+    ["DEBUG", "POPULATE", 100],
+    ["CONFIG", "SET", "dbfilename", "dump.rdb", "rdb-key-save-delay", 1_000_000],
+  ]);
+  const synced = follow(replica, master);
+  await waitForLog(master, "Background saving started");
+  expect(await master.call("CONFIG", "SET", "dbfilename", "stale.rdb", "rdb-key-save-delay", 0)).toBe("OK");
+  await synced;
+  expect(await replica.call("DBSIZE")).toBe(100);
+});
+
 test("WAITAOF works with no replica", async () => {
   await using server = await startNode("rts", { appendonly: "yes", appendfsync: "no" });
   expect(

@@ -42,6 +42,25 @@ describe.each(["disabled", "swapdb"])("with repl-diskless-load %s", (mode) => {
   });
 });
 
+test("clients wait for a small load, and get LOADING only if it drags on", async () => {
+  const asked = Promise.withResolvers();
+  using master = await scriptedMaster(asked.resolve);
+  await using replica = await startNode("rts", { "repl-diskless-load": "on-empty-db" });
+  await replica.call("REPLICAOF", "127.0.0.1", master.port);
+  const socket = await asked.promise;
+  socket.write(fullSync(snapshot.slice(0, -12), snapshot.length), "latin1");
+  await waitFor(async () => (await field(replica, "loading")) === "1");
+  expect((await replica.call("GET", "new")).error).toStartWith("LOADING");
+
+  await using other = await startNode();
+  await using source = await startNode();
+  await source.call("DEBUG", "POPULATE", 100);
+  await other.call("DEBUG", "POPULATE", 5000);
+  const synced = follow(other, source);
+  const reader = await other.connect();
+  while (Bun.peek.status(synced) === "pending") expect([100, 5000]).toContain(await reader.call("DBSIZE"));
+});
+
 test("a link that is cut inside a transaction resumes at its start, in the same database", async () => {
   const select = encodeCommand(["SELECT", 2]);
   const begun = encodeCommand(["MULTI"]) + encodeCommand(["INCR", "n"]);

@@ -6,6 +6,7 @@ import { errorCode } from "../errors.ts";
 const FLAGS: Readonly<Record<OpenMode, string>> = { read: "r", create: "w", append: "a", update: "r+" };
 const write = promisify(fs.write);
 const close = promisify(fs.close);
+const fsync = promisify(fs.fsync);
 const fdatasync = promisify(fs.fdatasync);
 
 function fileOf(descriptor: number): File {
@@ -59,6 +60,10 @@ export function createDisk(tryLock: Disk["tryLock"]): Disk {
       } finally {
         fs.closeSync(descriptor);
       }
+    },
+    async syncFolderInBackground(path) {
+      const descriptor = fs.openSync(path, "r");
+      await fsync(descriptor).finally(() => fs.closeSync(descriptor));
     },
     rename: (from, to) => fs.renameSync(from, to),
     remove: (path) => fs.rmSync(path, { force: true }),

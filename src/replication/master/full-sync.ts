@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import type { SnapshotJob } from "../../persistence/snapshot-job.ts";
 import { describeError } from "../../platform/errors.ts";
 import { type Context, removesSyncFiles, suggestOutputLimit } from "../context.ts";
@@ -15,6 +16,8 @@ interface Run {
   readonly isDiskless: boolean;
   /** Where the stream stood at the snapshot's instant. */
   readonly offset: number;
+  /** Where the file goes, whatever becomes of `dir` and `dbfilename` meanwhile. */
+  readonly path: string;
 }
 
 /** Takes the snapshots for replicas that cannot resume. Those that wait together share one. */
@@ -74,7 +77,8 @@ export class FullSync {
     const { offset } = history;
     try {
       const job = isDiskless ? this.#pipe(group, offset) : this.#save(group, offset);
-      const run = { job, group, isDiskless, offset };
+      const path = resolve(server.platform.process.folder(), server.settings.dbfilename);
+      const run = { job, group, isDiskless, offset, path };
       this.#run = run;
       void job.done.then((error) => this.#conclude(run, error));
     } catch (error) {
@@ -122,7 +126,7 @@ export class FullSync {
     try {
       if (error) throw error;
       if (run.isDiskless) server.log.notice("Background RDB transfer terminated with success");
-      else this.#sendFile(unserved);
+      else this.#sendFile(unserved, run.path);
     } catch (cause) {
       if (unserved.length > 0) server.log.warning(`SYNC failed, for want of a snapshot: ${describeError(cause)}`);
       for (const replica of unserved) this.#replicas.drop(replica);
@@ -130,11 +134,11 @@ export class FullSync {
     this.#startIfDue();
   }
 
-  #sendFile(group: readonly Replica[]): void {
+  #sendFile(group: readonly Replica[], path: string): void {
     const { server } = this.#context;
-    const { platform, settings } = server;
-    for (const replica of group) replica.sendFile(platform.disk.open(settings.dbfilename, "read"));
-    if (removesSyncFiles(server)) platform.disk.remove(settings.dbfilename);
+    const { platform } = server;
+    for (const replica of group) replica.sendFile(platform.disk.open(path, "read"));
+    if (removesSyncFiles(server)) platform.disk.remove(path);
   }
 
   #cancelIfUnwanted(): void {

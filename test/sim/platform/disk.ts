@@ -10,17 +10,21 @@ function mayChange(life: Life, operation: string, path: string) {
   return life.isAlive;
 }
 
-function openFile(life: Life, inode: Inode, path: string, appends: boolean): File {
+function runLater(life: Life, job: () => void) {
   const { storage, world } = life.machine;
+  return new Promise<void>((done, fail) => {
+    life.after(world.random.fraction() * storage.latencyMs, () => void Promise.try(job).then(done, fail));
+  });
+}
+
+function openFile(life: Life, inode: Inode, path: string, appends: boolean): File {
+  const { storage } = life.machine;
   let position = 0;
   let isOpen = true;
   const requireOpen = () => {
     if (!isOpen) throw new Error(`${path} was used after it was closed`);
   };
-  const inBackground = (job: () => void) =>
-    new Promise<void>((done, fail) => {
-      life.after(world.random.fraction() * storage.latencyMs, () => void Promise.try(job).then(done, fail));
-    });
+  const inBackground = (job: () => void) => runLater(life, job);
   const sync = (length: number) => {
     requireOpen();
     if (!mayChange(life, "sync", path)) return;
@@ -81,6 +85,11 @@ export function createDisk(life: Life): Disk {
     return folder;
   };
   const locks = new Set<string>();
+  const syncFolder = (path: string) => {
+    if (!mayChange(life, "sync folder", path)) return;
+    if (storage.failsSyncs) throw systemError("EIO");
+    folderAt(path).sync();
+  };
   return {
     open(path, mode, permissions) {
       const [parent, name] = storage.root.parentOf(absolute(path));
@@ -112,11 +121,8 @@ export function createDisk(life: Life): Disk {
         folder = folder.entries.get(name) as Folder;
       }
     },
-    syncFolder(path) {
-      if (!mayChange(life, "sync folder", path)) return;
-      if (storage.failsSyncs) throw systemError("EIO");
-      folderAt(path).sync();
-    },
+    syncFolder,
+    syncFolderInBackground: (path) => runLater(life, () => syncFolder(path)),
     rename(from, to) {
       if (!mayChange(life, "rename", to)) return;
       const [[source, oldName], [target, newName]] = [from, to].map((path) => storage.root.parentOf(absolute(path)));
