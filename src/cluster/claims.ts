@@ -58,11 +58,11 @@ export class Claims {
     const { topology, settings, duties, log } = this.#cluster;
     const { leader } = topology.myself;
     const takenFromMyShard: number[] = [];
-    for (const slot of slots.toArray()) {
+    for (const slot of slots.without(claimant.slots)) {
       const owner = topology.owners[slot];
       const source = topology.importing.get(slot);
       // An import is ended by the operator alone, but goes on from the replica that has replaced its source.
-      if (owner === claimant || (source && source.shardId !== claimant.shardId)) continue;
+      if (source && source.shardId !== claimant.shardId) continue;
       const defender = topology.defenderOf(slot);
       if (defender && defender.configEpoch >= epoch) continue;
       if (owner === leader) takenFromMyShard.push(slot);
@@ -82,7 +82,10 @@ export class Claims {
   /** Tells a sender that claims slots under an old epoch who has them now. */
   #correct(link: Link, sender: Member, { slots, configEpoch }: Header): void {
     const { topology, messenger } = this.#cluster;
-    for (const owner of new Set(slots.toArray().map((slot) => topology.defenderOf(slot)))) {
+    const foreign = slots.without(sender.leader.slots);
+    const owners = new Set(foreign.map((slot) => topology.defenderOf(slot)));
+    if (foreign.length < slots.size) owners.add(sender.leader);
+    for (const owner of owners) {
       if (!owner || owner === sender || owner.configEpoch <= configEpoch) continue;
       const { id: ownerId, differingClaim } = owner;
       const served = differingClaim ? owner.slots.intersection(differingClaim) : owner.slots;

@@ -1,10 +1,14 @@
+import { writeInteger } from "../bytes/integers.ts";
 import { SLOT_COUNT } from "../bytes/key-slot.ts";
 
 /** On the bus, slot `n` is bit `n % 8` of byte `n / 8`. */
 export const SLOT_BITMAP_BYTES = SLOT_COUNT / 8;
 
-const BITMAP_BYTES = SLOT_COUNT / 8;
 const SCATTERED_FLIPS = 64;
+/** A slot's digits, and the space or dash before them. */
+const MAX_SLOT_TEXT_BYTES = 6;
+const SPACE = 0x20;
+const DASH = 0x2d;
 
 /**
  * A set of slots, kept as the sorted points at which membership flips. A node usually serves a few long ranges, so this
@@ -21,7 +25,8 @@ export class SlotSet {
   /** Returns `expected` itself if that is scattered and holds these very slots, which saves finding every flip. */
   static fromBitmap(view: DataView, start: number, expected?: SlotSet): SlotSet {
     const known = expected && expected.#flips.length > SCATTERED_FLIPS && expected.#scatteredBitmap();
-    if (known && Buffer.from(view.buffer, view.byteOffset + start, BITMAP_BYTES).equals(known)) return expected;
+    const bitmap = (): Buffer => Buffer.from(view.buffer, view.byteOffset + start, SLOT_BITMAP_BYTES);
+    if (known && bitmap().equals(known)) return expected;
     const set = new SlotSet();
     let carry = 0;
     for (let first = 0; first < SLOT_COUNT; first += 32) {
@@ -32,6 +37,7 @@ export class SlotSet {
       carry = word >>> 31;
     }
     if (carry === 1) set.#append(SLOT_COUNT);
+    if (set.#flips.length > SCATTERED_FLIPS) set.#bitmap = new Uint8Array(bitmap());
     return set;
   }
 
@@ -43,7 +49,7 @@ export class SlotSet {
 
   #scatteredBitmap(): Uint8Array {
     if (!this.#bitmap) {
-      this.#bitmap = new Uint8Array(BITMAP_BYTES);
+      this.#bitmap = new Uint8Array(SLOT_BITMAP_BYTES);
       this.#drawRanges(this.#bitmap, 0);
     }
     return this.#bitmap;
@@ -60,7 +66,7 @@ export class SlotSet {
         bytes[first] |= head & tail;
       } else {
         bytes[first] |= head;
-        bytes.fill(0xff, first + 1, last);
+        for (let whole = first + 1; whole < last; whole++) bytes[whole] = 0xff;
         bytes[last] = tail;
       }
     }
@@ -72,14 +78,16 @@ export class SlotSet {
 
   set(slot: number, isMember: boolean): void {
     if (this.has(slot) === isMember) return;
-    this.#bitmap = this.#text = undefined;
+    this.#text = undefined;
+    if (this.#bitmap) this.#bitmap[slot >> 3] ^= 1 << (slot & 7);
     this.#toggleFlip(slot);
     this.#toggleFlip(slot + 1);
     this.size += isMember ? 1 : -1;
   }
 
   equals(other: SlotSet): boolean {
-    if (this.#flips.length > SCATTERED_FLIPS && this.size === other.size) {
+    if (this.size !== other.size) return false;
+    if (this.#flips.length > SCATTERED_FLIPS) {
       return Buffer.compare(this.#scatteredBitmap(), other.#scatteredBitmap()) === 0;
     }
     return this.#flips.length === other.#flips.length && this.#flips.every((flip, at) => flip === other.#flips[at]);
@@ -91,6 +99,19 @@ export class SlotSet {
     return shared;
   }
 
+  /** Its slots that the other lacks, in order. */
+  without(other: SlotSet): number[] {
+    if (this.#flips.length <= SCATTERED_FLIPS) return this.toArray().filter((slot) => !other.has(slot));
+    const [mine, theirs] = [this.#scatteredBitmap(), other.#scatteredBitmap()];
+    const slots: number[] = [];
+    for (let at = 0; at < SLOT_BITMAP_BYTES; at++) {
+      for (let bits = mine[at] & ~theirs[at]; bits !== 0; bits &= bits - 1) {
+        slots.push(8 * at + 31 - Math.clz32(bits & -bits));
+      }
+    }
+    return slots;
+  }
+
   /** Both ends are included. */
   ranges(): [first: number, last: number][] {
     const flips = this.#flips;
@@ -99,16 +120,31 @@ export class SlotSet {
 
   /** Such as "0-99 105". */
   describe(): string {
-    this.#text ??= this.ranges()
-      .map(([first, last]) => (first === last ? first : `${first}-${last}`))
-      .join(" ");
+    this.#text ??= this.#spell();
     return this.#text;
+  }
+
+  /** As bytes, because a reshard can leave thousands of ranges, and changes them with each slot. */
+  #spell(): string {
+    const flips = this.#flips;
+    const bytes = Buffer.allocUnsafe(flips.length * MAX_SLOT_TEXT_BYTES);
+    let end = 0;
+    for (let at = 0; at < flips.length; at += 2) {
+      bytes[end] = SPACE;
+      end = writeInteger(bytes, end + 1, flips[at]);
+      if (flips[at + 1] === flips[at] + 1) continue;
+      bytes[end] = DASH;
+      end = writeInteger(bytes, end + 1, flips[at + 1] - 1);
+    }
+    return bytes.toString("latin1", 1, end);
   }
 
   /** A copy, so the set may change while it is walked. */
   toArray(): number[] {
     const slots: number[] = [];
-    for (const [first, last] of this.ranges()) for (let slot = first; slot <= last; slot++) slots.push(slot);
+    const flips = this.#flips;
+    for (let at = 0; at < flips.length; at += 2)
+      for (let slot = flips[at]; slot < flips[at + 1]; slot++) slots.push(slot);
     return slots;
   }
 

@@ -2,7 +2,15 @@ export interface Timer {
   cancel(): void;
 }
 
+/** How often an event loop has woken, and how long it was awake. */
+export interface TurnCounts {
+  turns: number;
+  busyMs: number;
+}
+
 export interface Clock {
+  /** Only from a loop that the platform runs itself. */
+  readonly counts?: TurnCounts;
   /** Unix time in whole milliseconds. It can jump. */
   nowMs(): number;
   /** Fractional milliseconds from an arbitrary origin. It never goes back. */

@@ -6,6 +6,8 @@ import { Stage } from "../server/guards.ts";
 import { ScriptFlag } from "./flags.ts";
 import type { Run } from "./run.ts";
 
+/** A script's writes are passed on as one transaction, which has to fit in one buffer with room to spare. */
+const MAX_EFFECT_BYTES = 2 ** 30;
 const WRITE_STAGES = [Stage.ReadOnlyReplica, Stage.Disk, Stage.MinReplicas];
 
 function objection(client: Client, stage: Stage): string | undefined {
@@ -26,6 +28,10 @@ export function findRefusal(client: Client, run: Run, allowsAny: boolean): strin
   }
   if ((command.flags & (WRITE | MAY_REPLICATE)) !== 0 && run.isReadOnly) {
     return "ERR Write commands are not allowed from read-only scripts.";
+  }
+  const { pendingBytes } = server.propagation;
+  if (pendingBytes > 0 && (command.flags & WRITE) !== 0 && pendingBytes + args.totalLength() > MAX_EFFECT_BYTES) {
+    return "ERR A script can write at most 1 GiB to the AOF and replicas. Split the work between several calls.";
   }
   return isChecked ? (writeRefusal(client, run) ?? clusterRefusal(client, run)) : undefined;
 }

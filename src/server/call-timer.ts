@@ -99,6 +99,7 @@ export class CallTimer {
     const nowMs = this.#clock.monotonicMs();
     const spentMs = nowMs - this.#startMs;
     this.#startMs = nowMs;
+    this.#server.stats.commandMs += spentMs;
     this.record(client, spentMs, calls);
     if (spentMs >= 1) this.#server.keyspace.setTime(this.#clock.nowMs());
   }

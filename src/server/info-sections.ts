@@ -2,6 +2,7 @@ import { SIZE_CLASSES } from "../keyspace/dataset.ts";
 import { ClientFlag } from "./client.ts";
 import type { InfoFields } from "./info.ts";
 import { percentileMs } from "./latency-histogram.ts";
+import { addEventLoopInfo } from "./monitoring/event-loop.ts";
 import { Rate } from "./monitoring/rate.ts";
 import type { Server } from "./server.ts";
 import { REDIS_VERSION, RTS_VERSION } from "./version.ts";
@@ -162,6 +163,7 @@ export function addCoreInfo(server: Server): void {
   info.add("Clients", () => clientsSection(server));
   info.add("Stats", () => statsSection(server));
   addRates(server);
+  addEventLoopInfo(server);
   info.add("CPU", () => cpuSection(server));
   if (server.mode === "sentinel") return;
   info.add("Threads", () => ({

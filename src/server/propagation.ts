@@ -41,6 +41,10 @@ export class Propagation {
     return this.#pendingWords > 0;
   }
 
+  get pendingBytes(): number {
+    return this.#writer.length;
+  }
+
   /** A sink is set only while it wants data: not while loading, and not before the first replica. */
   setSink(target: Target, sink: PropagationSink | undefined): void {
     if (target === TO_AOF) this.#aof = sink;

@@ -6,6 +6,8 @@ export class Stats {
   connections = 0;
   rejectedConnections = 0;
   commands = 0;
+  /** Without those inside EXEC and scripts, which are part of their callers' time. */
+  commandMs = 0;
   reads = 0;
   writes = 0;
   inputBytes = 0;

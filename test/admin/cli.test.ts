@@ -82,11 +82,24 @@ test("the prompt completes, hints, and keeps secrets out of its history", async 
   expect(readFileSync(history, "utf8")).toBe("incrbyfloat n 1.5\nselect 1\n");
 });
 
-test("bash completes subcommands and flags", () => {
-  const script = `eval "$("$0" completion bash)"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _rts; echo \${COMPREPLY[@]}`;
-  const complete = (...words) => Bun.spawnSync(["bash", "-c", script, RTS, "rts", ...words]).stdout.toString();
-  expect([complete("cluster", "re"), complete("aof", "check", "log", "--f")]).toEqual([
-    "reshard rebalance\n",
-    "--fix\n",
-  ]);
-});
+/** Each prints what it offers for the words after the script's path. */
+const COMPLETERS = {
+  bash: `eval "$("$0" completion bash)"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _rts; echo \${COMPREPLY[@]}`,
+  zsh: `compdef() { :; }; compadd() { print -- \${(M)@:#$words[-1]*}; }; eval "$("$0" completion zsh)"; words=("$@"); CURRENT=$#; _rts`,
+  fish: `$argv[1] completion fish | source; complete -C "$argv[2..]"`,
+};
+
+for (const [shell, script] of Object.entries(COMPLETERS)) {
+  test.skipIf(!Bun.which(shell))(`${shell} completes subcommands and flags`, () => {
+    const complete = (...words) =>
+      Bun.spawnSync([shell, "-c", script, ...(shell === "fish" ? ["--"] : []), RTS, "rts", ...words])
+        .stdout.toString()
+        .trim()
+        .split(/\s+/)
+        .sort();
+    expect([complete("cluster", "re"), complete("aof", "check", "log", "--f")]).toEqual([
+      ["rebalance", "reshard"],
+      ["--fix"],
+    ]);
+  });
+}

@@ -103,3 +103,13 @@ test.concurrent("a silent node times out", async () => {
     error: saying(/timed out/),
   });
 });
+
+test("failover refuses a master that is moving a slot", async () => {
+  await using nodes = await createCluster(Array(4).fill("rts"), {}, ["--replicas", 1]);
+  const { nodes: members } = await succeed("status", nodes[0].address);
+  const [source, target] = nodes.filter((node) => !members.find(({ id }) => id === node.id).master);
+  const [[slot]] = (await source.call("CLUSTER", "SLOTS")).filter(([, , [, port]]) => port === source.port);
+  await source.call("CLUSTER", "SETSLOT", slot, "MIGRATING", target.id);
+  expect(await clusterTool("failover", source.address)).toMatchObject({ code: 1, error: saying(/is moving slots/) });
+  expect((await source.call("ROLE"))[0]).toBe("master");
+});

@@ -43,3 +43,19 @@ test("a scattered set's cached forms follow its changes", () => {
     "2-4 6",
   ]);
 });
+
+test.each([1, 3])("a set in steps of %d names the slots that another lacks, and spells its ranges", (step) => {
+  const [set, other] = [new SlotSet(), new SlotSet()];
+  for (let slot = 16_383; slot > 15_000; slot -= step) {
+    set.set(slot, true);
+    other.set(slot, slot !== 16_383 && slot !== 16_080);
+  }
+  other.set(5, true);
+  expect([set.without(other), other.without(set), new SlotSet().describe()]).toEqual([[16_080, 16_383], [5], ""]);
+  expect(other.describe()).toBe(
+    other
+      .ranges()
+      .map(([a, b]) => (a === b ? a : `${a}-${b}`))
+      .join(" "),
+  );
+});

@@ -87,6 +87,23 @@ test("SAVE writes small keys as it goes, and does not gather the file in memory"
   expect(Math.max(...take.mock.calls.map(([bytes]) => bytes))).toBeLessThan(2_000_000);
 });
 
+test("a script that writes more than a transaction can hold is stopped, and what it wrote is logged", async () => {
+  using node = await startFaultyNode({ appendonly: "yes" });
+  const { propagation } = node.server;
+  const realBytes = Object.getOwnPropertyDescriptor(Object.getPrototypeOf(propagation), "pendingBytes").get;
+  // Each byte counts as a MiB, which spares the test a gigabyte.
+  Object.defineProperty(propagation, "pendingBytes", { get: () => realBytes.call(propagation) * 2 ** 20 });
+  expect(await errorOf(node.wire, "EVAL", "while true do redis.call('INCR', 'n') end", 0)).toContain("at most 1 GiB");
+  const written = `${Math.ceil(1024 / encodeCommand(["INCR", "n"]).length)}`;
+  expect(
+    await node.wire.pipeline([
+      ["GET", "n"],
+      ["DEBUG", "LOADAOF"],
+      ["GET", "n"],
+    ]),
+  ).toEqual([written, "OK", written]);
+});
+
 describe("a failing disk", () => {
   test.each([/^write temp/, /^sync temp/, /^rename/])(
     "a save that fails at %s keeps the old file and refuses writes",

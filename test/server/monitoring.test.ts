@@ -43,6 +43,19 @@ test("SLOWLOG abridges long commands", async () => {
   expect([shown[1], shown[31], older]).toEqual([`${"x".repeat(128)}... (2 more bytes)`, "... (11 more arguments)", []]);
 });
 
+test("INFO counts the event loop's turns, and the time that it and the commands take", async () => {
+  await using own = await startServer();
+  await own.call("DEBUG", "SLEEP", 0.05);
+  const figures = async () => {
+    const info = await own.wire.info();
+    return ["cycles", "duration_sum", "duration_cmd_sum"].map((name) => Number(info[`eventloop_${name}`]));
+  };
+  const [cycles, busy, inCommands] = await figures();
+  expect([cycles > 0, busy >= inCommands, inCommands >= 50_000]).toEqual([true, true, true]);
+  await own.call("CONFIG", "RESETSTAT");
+  expect((await figures())[2]).toBeLessThan(inCommands);
+});
+
 test("INFO keysizes counts values by size", async () => {
   await server.call("MSET", "empty", "", "three", "abc", "large", "x".repeat(3000));
   expect((await server.wire.info()).db0_distrib_strings_sizes).toBe("0=1,2=1,2K=1");

@@ -4,18 +4,18 @@ import type { Member } from "../member.ts";
 /** After a failover, the new master's own replicas need a moment to show up. */
 const ORPHAN_DELAY_MS = 5000;
 
-function workingReplicas({ replicas }: Member): Member[] {
-  return replicas.filter(({ standing }) => standing !== "failed");
+function isWorking({ standing }: Member): boolean {
+  return standing !== "failed";
 }
 
 function isOrphan(member: Member): boolean {
   const { isVoter, deservesReplica, standing } = member;
-  return isVoter && deservesReplica && standing !== "failed" && workingReplicas(member).length === 0;
+  return isVoter && deservesReplica && standing !== "failed" && !member.replicas.some(isWorking);
 }
 
 /** Every replica picks the same one without talking: the smallest id under the masters that have the most. */
 function chooseSpare(members: readonly Member[], barrier: number): Member | undefined {
-  const groups = members.filter(({ isMaster }) => isMaster).map(workingReplicas);
+  const groups = members.filter(({ isMaster }) => isMaster).map(({ replicas }) => replicas.filter(isWorking));
   const most = Math.max(...groups.map(({ length }) => length));
   if (most < 2 || most <= barrier) return undefined;
   const candidates = groups.filter(({ length }) => length === most).flat();

@@ -1,7 +1,7 @@
 import { ptr } from "bun:ffi";
 import { drainMicrotasks } from "bun:jsc";
 import { readdirSync, readlinkSync } from "node:fs";
-import type { Clock, Timer } from "../clock.ts";
+import type { Clock, Timer, TurnCounts } from "../clock.ts";
 import { stall } from "../portable/clock.ts";
 import { TimerHeap } from "../timer-heap.ts";
 import { CLOSE_ON_EXEC, check, libc } from "./syscalls.ts";
@@ -51,6 +51,7 @@ export function findRuntimeLoop(): number | undefined {
  */
 export class EventLoop implements Clock {
   readonly stall = stall;
+  readonly counts: TurnCounts = { turns: 0, busyMs: 0 };
   readonly #descriptor = check(libc.epoll_create1(CLOSE_ON_EXEC));
   readonly #events = new Int32Array(new ArrayBuffer(MAX_EVENTS * EVENT_WORDS * 4));
   readonly #eventsAddress = ptr(this.#events);
@@ -140,6 +141,15 @@ export class EventLoop implements Clock {
       MAX_EVENTS,
       Math.max(0, Math.ceil(waitMs)) | 0,
     );
+    const wokenMs = performance.now();
+    const endMs = this.#handle(count);
+    this.counts.turns++;
+    this.counts.busyMs += endMs - wokenMs;
+    return endMs;
+  }
+
+  /** Returns the time at its end. */
+  #handle(count: number): number {
     const events = this.#events;
     for (let at = 0; at < count * EVENT_WORDS; at += EVENT_WORDS) {
       const descriptor = events[at + DATA_WORD];
