@@ -1,8 +1,8 @@
 import { cpus } from "node:os";
 import { Argument, Command } from "@commander-js/extra-typings";
 import { ON_CLIENT_CORE, run } from "./contender.ts";
-import { drawChart, geometricMean, tableHeader, tableRow } from "./report.ts";
-import type { Result, Scenario } from "./results.ts";
+import { drawChart, tableHeader, tableRow } from "./report.ts";
+import { geometricMean, type Result, ratioOf, type Scenario } from "./results.ts";
 import { failover, reshard } from "./scenarios/availability.ts";
 import { latency } from "./scenarios/latency.ts";
 import { eviction, memory } from "./scenarios/memory.ts";
@@ -28,7 +28,8 @@ const program = new Command("npm run bench --")
   .description("Measures dist/rts beside Redis 8.0 and Valkey 8.1, which it finds through RTS_PEERS or PATH.")
   .addArgument(new Argument("[scenarios...]").choices(["all", ...Object.keys(SCENARIOS)]).default(Object.keys(QUICK)))
   .option("--rounds <count>", "rounds for each median", Number, 3)
-  .option("--seconds <seconds>", "length of a round", Number, 0.7)
+  .option("--speed-rounds <count>", "the same for requests a second", Number, 11)
+  .option("--seconds <seconds>", "length of one of those", Number, 0.2)
   .option("--json <file>", "also write the results as JSON")
   .option("--chart <file>", "also draw the speed results as SVG")
   .parse();
@@ -45,7 +46,7 @@ for (const name of names.includes("all") ? Object.keys(SCENARIOS) : names) {
     if (results.push(result) === 1) console.log(tableHeader(result));
     console.log(tableRow(result));
   }
-  if (name === "commands") console.log(`\nGeometric mean: ${geometricMean(results).toFixed(2)}`);
+  if (name === "commands") console.log(`\nGeometric mean: ${geometricMean(results.map(ratioOf)).toFixed(2)}`);
   everything.push(...results);
 }
 if (options.json) await Bun.write(options.json, JSON.stringify(everything, null, 2));

@@ -42,10 +42,6 @@ export function tableRow(result: Result): string {
   ]);
 }
 
-export function geometricMean(results: readonly Result[]): number {
-  return Math.exp(results.reduce((sum, result) => sum + Math.log(ratioOf(result)), 0) / results.length);
-}
-
 /** An SVG bar for each result, against a line at the better peer. */
 export function drawChart(results: readonly Result[]): string {
   const [labelWidth, barsWidth, rowHeight, top] = [290, 420, 20, 34];

@@ -12,7 +12,9 @@ export interface Result {
 
 export interface Plan {
   readonly rounds: number;
-  /** How long one server is driven in one round. */
+  /** Speed is measured in many short rounds, as a shared machine's own speed changes from second to second. */
+  readonly speedRounds: number;
+  /** How long one server is driven in one of them. */
   readonly seconds: number;
 }
 
@@ -23,10 +25,21 @@ export function median(values: readonly number[]): number {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+export function geometricMean(values: readonly number[]): number {
+  return Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
+}
+
 /** rts's figure divided by the better peer's. */
 export function ratioOf({ values, better }: Pick<Result, "values" | "better">): number {
   const peers = KINDS.slice(1).flatMap((kind) => values[kind] ?? []);
   return (values.rts ?? Number.NaN) / (better === "higher" ? Math.max(...peers) : Math.min(...peers));
+}
+
+/** Scales each round to the machine's usual speed, which it judges by all subjects' figures in that round. */
+export function levelRounds(bySubject: readonly number[][]): number[][] {
+  const levels = bySubject[0].map((_, round) => geometricMean(bySubject.map((figures) => figures[round])));
+  const usual = median(levels);
+  return bySubject.map((figures) => figures.map((figure, round) => (figure * usual) / levels[round]));
 }
 
 /** Takes turns, so that a slow spell of the machine falls on all alike, and gives each figure's median by kind. */
@@ -34,17 +47,18 @@ export async function interleave<Subject extends { kind: Kind } | Kind, Figures 
   subjects: readonly Subject[],
   rounds: number,
   measure: (subject: Subject) => Promise<Figures>,
+  adjust: (bySubject: number[][]) => number[][] = (bySubject) => bySubject,
 ): Promise<Partial<Record<Kind, Figures>>> {
   const measured = subjects.map((): Figures[] => []);
   for (let round = 0; round < rounds; round++) {
     for (const [at, subject] of subjects.entries()) measured[at].push(await measure(subject));
   }
-  const medians = (all: Figures[]): unknown =>
-    Object.fromEntries(
-      Object.keys(all[0]).map((name) => [name, median(all.map((each) => each[name as keyof Figures]))]),
-    );
+  const names = Object.keys(measured[0][0]) as (keyof Figures)[];
+  const byName = names.map((name) => adjust(measured.map((all) => all.map((figures): number => figures[name]))));
+  const mediansOf = (at: number): unknown =>
+    Object.fromEntries(names.map((name, index) => [name, median(byName[index][at])]));
   return Object.fromEntries(
-    subjects.map((subject, at) => [typeof subject === "string" ? subject : subject.kind, medians(measured[at])]),
+    subjects.map((subject, at) => [typeof subject === "string" ? subject : subject.kind, mediansOf(at)]),
   );
 }
 
@@ -65,7 +79,9 @@ export function cost<Figures extends Record<keyof Figures, number>>(
   return { name, unit, better: "lower", values: pick(byKind, (figures) => figures[figure]) };
 }
 
-/** Every server gets the same number of requests, after two rounds that are not counted, in which a JIT warms up. */
+const WARM_UP_SECONDS = 0.6;
+
+/** Every server gets the same number of requests, after two runs that are not counted, in which a JIT warms up. */
 export async function compareSpeed(
   name: string,
   servers: readonly Contender[],
@@ -79,9 +95,10 @@ export async function compareSpeed(
     return drive(server, load, requests);
   };
   const { perSecond } = await measure(servers[1], 3 * Math.max(inFlight, 1000));
-  const requests = Math.max(3, Math.ceil((perSecond * plan.seconds) / inFlight)) * inFlight;
-  for (const server of [...servers, ...servers]) await measure(server, requests);
-  const samples = await interleave(servers, plan.rounds, (server) => measure(server, requests));
+  const requestsIn = (seconds: number): number => Math.max(3, Math.ceil((perSecond * seconds) / inFlight)) * inFlight;
+  for (const server of [...servers, ...servers]) await measure(server, requestsIn(WARM_UP_SECONDS));
+  const round = (server: Contender): Promise<Sample> => measure(server, requestsIn(plan.seconds));
+  const samples = await interleave(servers, plan.speedRounds, round, levelRounds);
   return {
     name,
     unit: "requests/CPU s",

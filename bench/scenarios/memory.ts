@@ -52,6 +52,10 @@ export async function* memory({ rounds }: Plan): AsyncGenerator<Result> {
     const measured = await interleave(KINDS, 1, async (kind) => ({ bytes: (await growth(kind, load)) / MILLION }));
     yield cost(`${name}, a million`, "resident bytes each", measured, "bytes");
   }
+  const many = await interleave(KINDS, 1, async (kind) => ({
+    bytes: (await growth(kind, (server) => fillStrings(server, 10 * MILLION))) / (10 * MILLION),
+  }));
+  yield cost("Small strings, ten million", "resident bytes each", many, "bytes");
   const connections = await interleave(KINDS, 1, (kind) => idleConnections(kind, 10_000));
   yield cost("Idle connections, 10,000", "resident bytes each", connections, "bytes");
   const empty = await interleave(KINDS, rounds, async (kind) => {

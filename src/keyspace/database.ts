@@ -353,8 +353,14 @@ export class Database {
   }
 
   #recount(record: KeyRecord): void {
-    const records = this.#records;
+    const oldClass = this.#records.sizeClass(record);
+    const mayExpire = this.keyspace.hashes.mayExpire(record);
     const sizeClass = sizeClassOf(this.keyspace.valueType(record).length(record));
+    if (sizeClass !== oldClass || sizeClass === 0 || mayExpire) this.#refile(record, sizeClass);
+  }
+
+  #refile(record: KeyRecord, sizeClass: number): void {
+    const records = this.#records;
     if (sizeClass !== records.sizeClass(record)) {
       this.#countSize(record, -1);
       records.setSizeClass(record, sizeClass);

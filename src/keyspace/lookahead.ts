@@ -8,6 +8,8 @@ import type { Keyspace } from "./keyspace.ts";
 const MAX_KEYS = 256;
 /** A smaller collection is likely to be in the processor's cache. */
 const UNCACHED_SIZE_CLASS = sizeClassOf(8192);
+/** So is a database of fewer keys. */
+const UNCACHED_KEYS = 256;
 
 const OWNER = 0;
 const START_OR_HASH = 1;
@@ -56,7 +58,7 @@ export class Lookahead {
     const count = this.#count;
     const membersEnd = this.#membersEnd;
     this.#count = this.#membersEnd = 0;
-    if (count < 2 || db.size === 0) return;
+    if (count < 2 || db.size < (membersEnd > 0 ? 1 : UNCACHED_KEYS)) return;
     const { arena, index, records } = this.#keyspace;
     const keys = db.data.keys;
     const offsets = this.#spanOffsets;

@@ -27,6 +27,10 @@ const FREE_STEP_NODES = 64;
 /** Where `list-max-listpack-size` counts elements, a node still stays this small. */
 const COUNTED_NODE_BYTES = 8192;
 
+/** A push at the head moves the whole node, so in a long chain it starts a new one sooner. */
+const HEAD_NODE_BYTES = 2000;
+const MANY_NODES = 8;
+
 /** `fill` is `list-max-listpack-size`: a number of elements, or -1 to -5 for 4 to 64 KiB. */
 export function fitsInNode(fill: number, bytes: number, elements: number): boolean {
   if (fill < 0) return bytes <= 2048 << Math.min(-fill, 5);
@@ -93,11 +97,12 @@ export class ListpackChains {
     const nodes = this.nodeCount(chain);
     const slots = this.#slots(chain);
     const slot = this.#slotWord(chain, atHead ? 0 : nodes - 1);
-    if (nodes === 0 || !this.#hasRoom(slots[slot], element, fill)) {
+    const pushed = nodes === 0 ? NULL : this.#pushIfRoom(slots[slot], atHead, element, fill, nodes >= MANY_NODES);
+    if (pushed === NULL) {
       this.#insertAlone(chain, atHead ? 0 : nodes, atHead ? 0 : this.length(chain), element);
       return;
     }
-    slots[slot] = this.#packs.push(slots[slot], atHead, element);
+    slots[slot] = pushed;
     if (atHead) slots[slot + 1]--;
     this.#arena.words(chain)[wordOf(chain) + LENGTH]++;
   }
@@ -261,6 +266,13 @@ export class ListpackChains {
 
   #hasRoom(pack: Handle, element: Element, fill: number): boolean {
     return fitsInNode(fill, this.#packs.byteLength(pack) + entryBytes(element), this.#packs.count(pack) + 1);
+  }
+
+  /** Returns the node's listpack, or NULL if it is full. */
+  #pushIfRoom(pack: Handle, atHead: boolean, element: Element, fill: number, isLong: boolean): Handle {
+    const packs = this.#packs;
+    if (atHead && isLong && packs.byteLength(pack) >= HEAD_NODE_BYTES) return NULL;
+    return this.#hasRoom(pack, element, fill) ? packs.push(pack, atHead, element) : NULL;
   }
 
   /** Returns false if the node is full. */

@@ -153,15 +153,34 @@ export class Listpacks {
   }
 
   push(pack: Handle, atHead: boolean, element: Element): Handle {
-    return this.insert(pack, atHead ? FIRST_ENTRY : this.end(pack), element);
+    const block = this.#arena.block(pack);
+    const start = offsetOf(pack);
+    const oldLength = block.view.getInt32(start, true);
+    const count = block.view.getUint16(start + COUNT_OFFSET, true);
+    const added = entryBytes(element);
+    const at = atHead ? FIRST_ENTRY : oldLength - 1;
+    if (oldLength + added > this.#arena.capacity(pack)) return this.insert(pack, at, element);
+    if (atHead) block.bytes.copyWithin(start + at + added, start + at, start + oldLength - 1);
+    writeEntry(block, start + at, element);
+    writeHeader(block, start, oldLength + added, count + 1);
+    return pack;
   }
 
   /** Removes the first or last entry, after writing it to the sink if there is one. */
   pop(pack: Handle, atHead: boolean, sink: ElementSink | undefined): Handle {
-    const at = atHead ? FIRST_ENTRY : this.previous(pack, this.end(pack));
-    const next = this.read(pack, at, this.#passing);
+    const block = this.#arena.block(pack);
+    const start = offsetOf(pack);
+    const end = start + block.view.getInt32(start, true) - 1;
+    const count = block.view.getUint16(start + COUNT_OFFSET, true);
+    const at = atHead ? start + FIRST_ENTRY : previousEntry(block, end);
+    const next = readEntry(block, at, this.#passing);
     if (sink !== undefined) this.#passing.writeTo(sink);
-    return this.#splice(pack, at, next, 0, -1);
+    const length = end + 1 - start - (next - at);
+    if (count === MANY_ENTRIES || isMostlyUnused(length, this.#arena.capacity(pack)))
+      return this.#splice(pack, at - start, next - start, 0, -1);
+    if (next < end) block.bytes.copyWithin(at, next, end);
+    writeHeader(block, start, length, count - 1);
+    return pack;
   }
 
   /** The new entry is then at `at`. */
@@ -233,8 +252,7 @@ export class Listpacks {
     const capacity = this.#arena.capacity(pack);
     const start = offsetOf(pack);
     let changed = pack;
-    // Shrinking late keeps a listpack that swings around a size class from moving each time.
-    if (length > capacity || (length < oldLength && length < (capacity >> 1) - 32)) {
+    if (length > capacity || (length < oldLength && isMostlyUnused(length, capacity))) {
       changed = this.#move(pack, from, to, length);
     } else if (to < oldLength - 1) {
       this.#arena.block(pack).bytes.copyWithin(start + from + newBytes, start + to, start + oldLength - 1);
@@ -266,10 +284,17 @@ export class Listpacks {
   }
 
   #setHeader(pack: Handle, length: number, count: number): void {
-    const { bytes, view } = this.#arena.block(pack);
-    const start = offsetOf(pack);
-    view.setInt32(start, length, true);
-    view.setUint16(start + COUNT_OFFSET, Math.min(count | 0, MANY_ENTRIES), true);
-    bytes[start + length - 1] = TERMINATOR;
+    writeHeader(this.#arena.block(pack), offsetOf(pack), length, count);
   }
+}
+
+/** Shrinking late keeps a listpack that swings around a size class from moving each time. */
+function isMostlyUnused(length: number, capacity: number): boolean {
+  return length < (capacity >> 1) - 32;
+}
+
+function writeHeader({ view }: Block, start: number, length: number, count: number): void {
+  view.setInt32(start, length, true);
+  view.setUint16(start + COUNT_OFFSET, Math.min(count | 0, MANY_ENTRIES), true);
+  view.setUint8(start + length - 1, TERMINATOR);
 }

@@ -37,6 +37,10 @@ const NODE_BYTES = 720;
 const FIRST_LEAF_BYTES = 32;
 const MAX_HEIGHT = 24;
 const NO_NAME = -1;
+/** The lowest levels of a tree with more items are unlikely to be in the processor's cache. */
+const CACHED_ITEMS = 16_384;
+const UNCACHED_LEVELS = 2;
+const CACHE_LINE_WORDS = 16;
 
 /** In place of a key, to search by name alone. It is neither below nor above any key. */
 export const ANY_KEY = Number.NaN;
@@ -49,6 +53,8 @@ export function keepItem(): void {}
 /** A tree's own handle never changes. The tree does not own its items, and several trees may share one. */
 export class RankedTree {
   readonly cells: NamedCells;
+  /** Where `#warm` puts the words that it loads, so that the compiler cannot drop the loads. */
+  sink = 0;
   readonly #arena: Arena;
   readonly #nodes: TreeNodes;
   /** The latest descent: the node and the entry in it at each level, with the leaf at 0. */
@@ -254,15 +260,25 @@ export class RankedTree {
 
   /** Returns the leaf, and leaves the entry in it to the caller. */
   #descend(tree: Handle, key: number): Handle {
+    const isLarge = this.size(tree) > CACHED_ITEMS;
     let node = this.#nodes.word(tree, ROOT);
     for (let level = this.#nodes.word(tree, HEIGHT); level > 0; level--) {
       const index = this.#search(node, level, key, 1) - 1;
       this.#path[level] = node;
       this.#indexes[level] = index;
       node = this.#nodes.field(node, level, index, CHILD);
+      if (isLarge && level <= UNCACHED_LEVELS) this.#warm(node);
     }
     this.#path[0] = node;
     return node;
+  }
+
+  /** A binary search would miss the cache line after line. Loaded together, the misses overlap. */
+  #warm(node: Handle): void {
+    const words = this.#arena.words(node);
+    let sink = 0;
+    for (let at = wordOf(node), end = at + NODE_BYTES / 4; at < end; at += CACHE_LINE_WORDS) sink ^= words[at];
+    this.sink = sink;
   }
 
   /** Within the leaf it compares handles: a straight run through memory, which reads no cell. */
