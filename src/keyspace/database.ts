@@ -8,14 +8,7 @@ import { type Dataset, SIZE_CLASSES, sizeClassOf } from "./dataset.ts";
 import { ANY_TYPE, Encoding, Type, type WantedType } from "./encoding.ts";
 import { EventClass } from "./events.ts";
 import type { Keyspace } from "./keyspace.ts";
-import {
-  type KeyRecord,
-  MAX_INLINE_KEY_BYTES,
-  MAX_INLINE_VALUE_BYTES,
-  MISSING,
-  NO_EXPIRY,
-  type Records,
-} from "./records.ts";
+import { fitsInline, type KeyRecord, MISSING, NO_EXPIRY, type Records } from "./records.ts";
 
 /**
  * One numbered database, and the gate through which its keys change. A key is named by arguments and an index.
@@ -139,7 +132,7 @@ export class Database {
   ): KeyRecord {
     const records = this.#records;
     const strings = this.keyspace.strings;
-    const isInline = length <= MAX_INLINE_VALUE_BYTES && args.length(index) <= MAX_INLINE_KEY_BYTES;
+    const isInline = fitsInline(args.length(index), length);
     const encoding = isInline ? Encoding.InlineString : Encoding.RawString;
     let record = old;
     if (old === MISSING || records.encoding(old) !== encoding || strings.length(old) !== length) {
@@ -151,6 +144,22 @@ export class Database {
     if (record !== old) this.#install(args, index, old, record);
     else if (expiryMs !== records.expiryMs(old)) return this.setExpiry(args, index, old, expiryMs);
     return record;
+  }
+
+  /** Takes over an inline string's record, and notifies nobody. Returns false, and does not, if its key exists. */
+  adoptString(record: KeyRecord, slot: number, hash: number): boolean {
+    const records = this.#records;
+    const sizeClass = sizeClassOf(records.inlineLength(record));
+    const hasExpiry = records.hasExpiry(record);
+    records.setMark(record, this.keyspace.mark);
+    // Inserting first spares nearly every key a search.
+    if (!this.data.keys.insert(slot, hash, record) && this.find(this.keyspace.keyOf(record), 0) !== record) {
+      this.data.keys.remove(slot, this.#index.findValue(this.data.keys.table(slot), hash, record));
+      return false;
+    }
+    if (hasExpiry) this.data.expiries.add(slot, hash, records.expiryMs(record));
+    this.data.sizes[Type.String * SIZE_CLASSES + sizeClass]++;
+    return true;
   }
 
   /** Lengthens a string to at least `length` with zero bytes, making it raw, or creates it. Returns its record. */

@@ -36,6 +36,10 @@ export type KeyRecord = Handle;
 export const MISSING: KeyRecord = NULL;
 export const NO_EXPIRY = -1;
 
+export function fitsInline(keyLength: number, valueLength: number): boolean {
+  return keyLength <= MAX_INLINE_KEY_BYTES && valueLength <= MAX_INLINE_VALUE_BYTES;
+}
+
 function sizeOf(keyLength: number, payloadLength: number, hasExpiry: boolean): number {
   return HEADER_BYTES + keyLength + payloadLength + (hasExpiry ? EXPIRY_BYTES : 0);
 }

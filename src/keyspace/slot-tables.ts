@@ -33,15 +33,17 @@ export class SlotTables {
     return this.table(slot) === NULL ? 0 : this.#index.size(this.#tables[slot]);
   }
 
-  insert(slot: number, hash: number, value: number): void {
+  /** Returns false if the hash was there already. */
+  insert(slot: number, hash: number, value: number): boolean {
     if (this.#tables === NO_TABLES) {
       this.#tables = new Int32Array(this.#slotCount);
       this.#groupSizes = new Int32Array(((this.#slotCount - 1) >> GROUP_SHIFT) + 1);
     }
     if (this.#tables[slot] === NULL) this.#tables[slot] = this.#index.create();
-    this.#index.insert(this.#tables[slot], hash, value);
+    const isNew = this.#index.insert(this.#tables[slot], hash, value);
     this.#groupSizes[slot >> GROUP_SHIFT]++;
     this.size++;
+    return isNew;
   }
 
   remove(slot: number, position: Slot): void {

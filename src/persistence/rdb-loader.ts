@@ -2,8 +2,9 @@ import { fromByteString } from "../bytes/latin1.ts";
 import type { Database } from "../keyspace/database.ts";
 import { ANY_TYPE } from "../keyspace/encoding.ts";
 import type { Keyspace } from "../keyspace/keyspace.ts";
-import { type KeyRecord, MISSING, NO_EXPIRY } from "../keyspace/records.ts";
-import { BadValue } from "../rdb/fault.ts";
+import { NewStrings } from "../keyspace/new-strings.ts";
+import { fitsInline, type KeyRecord, MISSING, NO_EXPIRY } from "../keyspace/records.ts";
+import { BadValue, RdbFault } from "../rdb/fault.ts";
 import { RdbReader } from "../rdb/reader.ts";
 import { type KeyEntry, UNKNOWN } from "../rdb/visitor.ts";
 import { Args } from "../resp/args.ts";
@@ -11,6 +12,8 @@ import { ReplyError } from "../resp/reply-error.ts";
 import type { Server } from "../server/server.ts";
 import { LoadDelay } from "./load-delay.ts";
 import { ValueBuilder } from "./value-builder.ts";
+
+const DUPLICATE = "duplicate key";
 
 export interface LoadTarget {
   readonly databases: readonly Database[];
@@ -44,12 +47,17 @@ export class RdbLoader extends ValueBuilder {
   readonly #target: LoadTarget;
   readonly #key = new Args();
   readonly #delay: LoadDelay;
+  readonly #strings: NewStrings;
+  /** Where each of those is in the file. */
+  readonly #stringOffsets: number[] = [];
+  #stringsDb: Database | undefined;
   #hasReportedAux = false;
 
   constructor(server: Server, target: LoadTarget) {
     super(server.keyspace);
     this.#server = server;
     this.#target = target;
+    this.#strings = new NewStrings(server.keyspace);
     this.#delay = new LoadDelay(server.platform.clock, server.settings);
     this.reader = new RdbReader(this, { verifiesChecksum: server.settings.rdbchecksum });
   }
@@ -66,6 +74,7 @@ export class RdbLoader extends ValueBuilder {
     } finally {
       keyspace.observers = observers;
       keyspace.obeysMaster = obeysMaster;
+      this.#enterStrings();
     }
   }
 
@@ -119,12 +128,32 @@ export class RdbLoader extends ValueBuilder {
           `database ${entry.dbId} is beyond the ${target.databases.length} of this server`,
           "unsupported",
         );
-      const old = db.write(key, 0, ANY_TYPE);
-      if (old !== MISSING && !target.merges) throw new BadValue("duplicate key");
-      restoreAccess(keyspace, this.store(db, key, 0, old, entry.expiryMs), entry);
+      restoreAccess(keyspace, this.#keep(db, key, entry), entry);
       this.loadedKeys++;
     }
   }
+
+  #keep(db: Database, key: Args, entry: KeyEntry): KeyRecord {
+    const strings = this.#strings;
+    const value = this.stringValue;
+    if (value !== undefined && !this.#target.merges && fitsInline(entry.key.length, value.length)) {
+      if (strings.isFull || db !== this.#stringsDb) this.#enterStrings();
+      this.#stringsDb = db;
+      this.#stringOffsets[strings.length] = entry.offset;
+      return strings.add(key, value.block, value.start, value.length, entry.expiryMs);
+    }
+    const old = db.write(key, 0, ANY_TYPE);
+    if (old !== MISSING && !this.#target.merges) throw new BadValue(DUPLICATE);
+    return this.store(db, key, 0, old, entry.expiryMs);
+  }
+
+  #enterStrings(): void {
+    if (this.#stringsDb) this.#strings.enter(this.#stringsDb, this.#refuseString);
+  }
+
+  readonly #refuseString = (place: number, key: string): never => {
+    throw new RdbFault("corrupt", DUPLICATE, this.#stringOffsets[place], key);
+  };
 
   #reportAux(): void {
     if (this.#hasReportedAux) return;

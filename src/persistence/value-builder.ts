@@ -45,6 +45,11 @@ export class ValueBuilder extends QuietVisitor {
     return this.#draft === MISSING && this.#type !== Type.String;
   }
 
+  /** Undefined if the value is a collection. */
+  get stringValue(): Span | undefined {
+    return this.#type === Type.String ? this.#string : undefined;
+  }
+
   override beginKey({ rdbType, parts }: KeyEntry): void {
     this.#type = typeOf(rdbType);
     this.#expectedLength = parts;

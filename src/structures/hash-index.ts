@@ -133,7 +133,8 @@ export class HashIndex {
     this.removals = (this.removals + 1) | 0;
   }
 
-  insert(table: Handle, hash: number, value: number): void {
+  /** Returns false if the hash was there already. */
+  insert(table: Handle, hash: number, value: number): boolean {
     const entry = this.#entry(table, hash);
     const segment = this.#word(entry, 0);
     const shape = this.#word(entry, 1);
@@ -141,6 +142,7 @@ export class HashIndex {
     const header = wordOf(segment);
     let at = header + 2 + (homeOf(hash, shape) << 1);
     while (words[at + 1] !== 0 && words[at] >>> 0 <= hash >>> 0) at += 2;
+    const isNew = words[at - 2] !== hash || words[at - 1] === 0 || at === header + 2;
     let gap = at;
     while (words[gap + 1] !== 0) gap += 2;
     if (gap === header + (words[header + SLOTS] << 1) || words[header + ENTRIES] >= (shape >> 8) * MAX_LOAD) {
@@ -155,6 +157,7 @@ export class HashIndex {
       words[header + ENTRIES]++;
     }
     this.#arena.words(table)[wordOf(table) + SIZE]++;
+    return isNew;
   }
 
   remove(table: Handle, slot: Slot): void {

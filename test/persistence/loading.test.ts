@@ -75,6 +75,11 @@ describe("an RDB file", () => {
       () => "REDIS0004\0\x01k\x01v\0\x01k\x01w\xff",
       /duplicate key \(at offset 14, in key "k"\)/,
     ],
+    [
+      "holding a key as a string and as a list",
+      () => "REDIS0004\0\x01k\x01v\x01\x01k\x01\x01e\xff",
+      /duplicate key \(at offset 9, in key "k"\)/,
+    ],
     ["claiming a huge string", () => "REDIS0004\0\x01k\x80\x3f\xff\xff\xffv", /unexpected end/],
   ])("%s stops the start with its cause, and is left alone", async (_, contents, cause) => {
     using folder = temporaryFolder();

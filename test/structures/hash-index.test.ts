@@ -13,7 +13,8 @@ function setUp(seed) {
   let nextValue = 1;
   const add = () => {
     const hash = model.length > 0 && random.chance(0.02) ? random.pick(model).hash : random.below(2 ** 32) | 0;
-    index.insert(table, hash, nextValue);
+    const isNew = index.find(table, hash) === NULL;
+    if (index.insert(table, hash, nextValue) !== isNew) throw new Error(`misjudged ${hash} with seed ${seed}`);
     model.push({ hash, value: nextValue++ });
   };
   const remove = (at = random.below(model.length)) => {
