@@ -68,10 +68,14 @@ export class ActiveExpiry {
       const sizeBefore = deadlines.size;
       let stale = 0;
       this.#hasLeftFields = false;
+      // A set, as keys that share a hash are each found twice.
+      const due = new Set<KeyRecord>();
       const next = deadlines.tables.scan(deadlines.cursor, STEP_ENTRIES, (second, hash, slot) => {
-        if (second >>> 0 > nowSecond || this.#hasLeftFields) return;
-        for (const record of db.recordsWithHash(slot, hash)) if (this.#expire(db, record)) stale++;
+        if (second >>> 0 <= nowSecond) for (const record of db.recordsWithHash(slot, hash)) due.add(record);
       });
+      for (const record of deadlines === db.data.expiries ? due : this.#earliestFirst(due)) {
+        if (!this.#hasLeftFields && this.#expire(db, record)) stale++;
+      }
       if (!this.#hasLeftFields) deadlines.cursor = next;
       const staleShare = stale / Math.min(sizeBefore, STEP_ENTRIES);
       if (deadlines === db.data.expiries) this.staleShare = staleShare;
@@ -80,6 +84,11 @@ export class ActiveExpiry {
       if (this.#clock.monotonicMs() >= deadlineMs) return !isBusy;
     }
     return true;
+  }
+
+  #earliestFirst(records: Set<KeyRecord>): KeyRecord[] {
+    const { hashes } = this.#keyspace;
+    return [...records].sort((a, b) => hashes.earliestDeadline(a) - hashes.earliestDeadline(b));
   }
 
   /** Returns whether anything had expired. */

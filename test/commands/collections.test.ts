@@ -91,6 +91,19 @@ describe.each([3, 2000])("with %d fields, expiry", (count) => {
   });
 });
 
+test("hashes that are due together expire in the order of their deadlines", async () => {
+  await using node = await startNode("rts", { "notify-keyspace-events": "Eh" });
+  await node.call("DEBUG", "SET-ACTIVE-EXPIRE", 0);
+  const keys = range(8);
+  await node.wire.pipeline(keys.map((key) => ["HSETEX", key, "PX", 1 + 2 * key, "FIELDS", 1, "f", "v"]));
+  const lastDeadline = Date.now() + 2 * keys.length;
+  using listener = await node.connect();
+  await listener.call("SUBSCRIBE", "__keyevent@0__:hexpired");
+  await waitFor(() => Date.now() > lastDeadline);
+  await node.call("DEBUG", "SET-ACTIVE-EXPIRE", 1);
+  for (const key of keys) expect((await listener.read())[2]).toBe(key);
+});
+
 describe.each([20, 1000])("random picks among %d", (size) => {
   const members = range(size).map((i) => `m${i}`);
 
