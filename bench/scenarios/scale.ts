@@ -9,6 +9,7 @@ const MANY_KEYS = 20 * MILLION;
 const SIZES = [100_000, 10 * MILLION];
 const BATCH = 100;
 const REQUESTS = 100_000;
+const WARM_UP_REQUESTS = 600_000;
 const RANDOM = "__rand_int__";
 
 function batchOf(first: number, element: (index: number) => string): string {
@@ -40,15 +41,20 @@ async function costsAt(
   [addBatch, ...commands]: (typeof COLLECTIONS)[number],
 ): Promise<Record<string, number>> {
   await using server = await Contender.start(kind);
-  await fill(server, size / BATCH, addBatch);
-  const costs: Record<string, number> = {};
-  for (const command of commands) {
-    const what = command.replace("MIDDLE", `${size / 2}`).split(" ");
-    const requests = what[0] === "LINDEX" && kind !== "rts" ? REQUESTS / 10 : REQUESTS;
-    await drive(server, { what, keys: size }, requests);
-    costs[what[0]] = 1e9 / (await drive(server, { what, keys: size }, requests)).perCpuSecond;
-  }
-  return costs;
+  const measure = async (keys: number, requests: number): Promise<Record<string, number>> => {
+    await server.call("DEL", "big");
+    await fill(server, keys / BATCH, addBatch);
+    const costs: Record<string, number> = {};
+    for (const command of commands) {
+      const what = command.replace("MIDDLE", `${keys / 2}`).split(" ");
+      const count = what[0] === "LINDEX" && kind !== "rts" ? requests / 10 : requests;
+      costs[what[0]] = 1e9 / (await drive(server, { what, keys }, count)).perCpuSecond;
+    }
+    return costs;
+  };
+  // On a collection of its own, so that the measured one has the stated size.
+  await measure(SIZES[0], WARM_UP_REQUESTS);
+  return measure(size, REQUESTS);
 }
 
 export async function* largeCollections(): AsyncGenerator<Result> {
