@@ -100,3 +100,9 @@ export const IGNORING_HANDLER: ConnectionHandler = { onData() {}, onDrain() {}, 
 export function formatAddress({ host, port }: Address): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
+
+/** The form in which the system reports a peer's address. Undefined if `text` is no IP address. */
+export function canonicalIp(text: string): string | undefined {
+  if (/^((25[0-5]|(2[0-4]|1\d|[1-9])?\d)(\.(?!$)|$)){4}$/.test(text)) return text;
+  return /^[0-9a-f:.]+$/i.test(text) ? URL.parse(`http://[${text}]`)?.hostname.slice(1, -1) : undefined;
+}

@@ -1,5 +1,5 @@
 import { lowerAscii } from "../bytes/latin1.ts";
-import { MAX_PORT } from "../platform/net.ts";
+import { canonicalIp, MAX_PORT } from "../platform/net.ts";
 import type { Platform } from "../platform/platform.ts";
 
 /** `host` is as it was given, a name or an IP address. `ip` is empty while the name is unresolved. */
@@ -11,11 +11,6 @@ export interface InstanceAddress {
 
 const FRESH_MS = 10_000;
 const MAX_CACHED_NAMES = 1024;
-
-function isIpAddress(host: string): boolean {
-  const isIpv4 = /^(\d{1,3}\.){3}\d{1,3}$/.test(host) && host.split(".").every((part) => Number(part) < 256);
-  return isIpv4 || (/^[\da-f.:]+$/i.test(host) && URL.canParse(`http://[${host}]`));
-}
 
 export function parsePort(text: string | undefined): number | undefined {
   return text !== undefined && /^\d{1,5}$/.test(text) && Number(text) <= MAX_PORT ? Number(text) : undefined;
@@ -39,7 +34,7 @@ export class Resolver {
 
   /** From what is known now. Undefined for a name where `resolve-hostnames` is off, and for what is no host at all. */
   address(host: string, port: number): InstanceAddress | undefined {
-    if (isIpAddress(host)) return { host, ip: host, port };
+    if (canonicalIp(host)) return { host, ip: host, port };
     if (!this.#takesNames() || !/^[\w.-]{1,255}$/.test(host)) return undefined;
     return { host, ip: this.#known.get(host)?.ip ?? "", port };
   }
@@ -48,7 +43,7 @@ export class Resolver {
   prepare(hosts: readonly string[]): Promise<void> | undefined {
     const unknown: Promise<void>[] = [];
     for (const host of hosts) {
-      if (isIpAddress(host) || !this.address(host, 0)) continue;
+      if (canonicalIp(host) || !this.address(host, 0)) continue;
       const known = this.#known.get(host);
       if (!known) unknown.push(this.#lookUp(host));
       else if (this.#platform.clock.monotonicMs() - known.atMs > FRESH_MS) void this.#lookUp(host);

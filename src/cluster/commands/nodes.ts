@@ -1,5 +1,5 @@
 import { describeError } from "../../platform/errors.ts";
-import { MAX_PORT } from "../../platform/net.ts";
+import { canonicalIp, MAX_PORT } from "../../platform/net.ts";
 import type { Args } from "../../resp/args.ts";
 import { ReplyError, SYNTAX_ERROR } from "../../resp/reply-error.ts";
 import type { Client } from "../../server/client.ts";
@@ -7,7 +7,7 @@ import { ADMIN, NO_SCRIPT, STALE } from "../../server/command.ts";
 import { subcommandSyntaxError } from "../../server/refusals.ts";
 import { NONDETERMINISTIC } from "../../server/tips.ts";
 import type { Cluster } from "../cluster.ts";
-import { BUS_PORT_OFFSET, canonicalIp } from "../endpoint.ts";
+import { BUS_PORT_OFFSET } from "../endpoint.ts";
 import { BAN_SECONDS } from "../membership.ts";
 import { CHANGES_CLUSTER, memberArgument, type Subcommand } from "./subcommand.ts";
 

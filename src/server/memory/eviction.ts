@@ -7,12 +7,23 @@ import type { Server } from "../server.ts";
 import { ClientMemory } from "./client-memory.ts";
 
 const OUT_OF_MEMORY = new ReplyError("OOM command not allowed when used memory > 'maxmemory'.");
+/** Short of the arena's 32 GiB, so that writes are refused whole before one can run out of room half way. */
+const CEILING_BYTES = 30 * 2 ** 30;
+const AT_CEILING = new ReplyError("OOM command not allowed: one server holds at most 30 GiB. Use a cluster for more.");
 const KEYS_BETWEEN_CLOCK_READINGS = 16;
 
 /** How long one command may be kept waiting, for a `maxmemory-eviction-tenacity`. */
 function timeLimitMs(tenacity: number): number {
   if (tenacity === 100) return Number.POSITIVE_INFINITY;
   return tenacity <= 10 ? 0.05 * tenacity : 0.5 * 1.15 ** (tenacity - 10);
+}
+
+function addsData(client: Client, flags: number): boolean {
+  return (flags & DENY_OOM) !== 0 && !client.has(MUST_OBEY);
+}
+
+function refuseAtCeiling(client: Client, flags: number): Verdict {
+  return addsData(client, flags) ? AT_CEILING : undefined;
 }
 
 /** `maxmemory`: evicts keys before each command, and refuses those that would add data if that is not enough. */
@@ -39,6 +50,7 @@ export class Eviction {
       log.warning("WARNING: the new maxmemory is below the memory in use. Keys will be evicted, or writes refused.");
       this.#continueLater();
     });
+    hooks.tick.listen(() => this.#installGuard());
     hooks.resetStats.listen(() => {
       this.#pastOverMs = 0;
       this.#overSinceMs = undefined;
@@ -57,9 +69,14 @@ export class Eviction {
   }
 
   #applyLimit(): void {
-    const { guards, settings } = this.#server;
-    guards.set(Stage.Memory, settings.maxmemory > 0 ? this.#guard : undefined);
+    this.#installGuard();
     this.#noteOver(false);
+  }
+
+  #installGuard(): void {
+    const { guards, keyspace, settings } = this.#server;
+    const isAtCeiling = keyspace.arena.usedBytes > CEILING_BYTES;
+    guards.set(Stage.Memory, settings.maxmemory > 0 ? this.#guard : isAtCeiling ? refuseAtCeiling : undefined);
   }
 
   readonly #guard = (client: Client, flags: number): Verdict => {
@@ -68,12 +85,16 @@ export class Eviction {
     } else {
       this.#isFull = !this.#makeRoom();
     }
-    return this.#isFull && (flags & DENY_OOM) !== 0 && !client.has(MUST_OBEY) ? OUT_OF_MEMORY : undefined;
+    return this.#isFull && addsData(client, flags) ? OUT_OF_MEMORY : undefined;
   };
 
+  get #limitBytes(): number {
+    return Math.min(this.#server.settings.maxmemory, CEILING_BYTES);
+  }
+
   #excessBytes(): number {
-    const { keyspace, memory, settings } = this.#server;
-    return keyspace.arena.usedBytes + memory.limitedFeatureBytes() + this.#clientMemory.totalBytes - settings.maxmemory;
+    const { keyspace, memory } = this.#server;
+    return keyspace.arena.usedBytes + memory.limitedFeatureBytes() + this.#clientMemory.totalBytes - this.#limitBytes;
   }
 
   /** Returns false if memory is over the limit and nothing more can be done about it. */
@@ -94,7 +115,7 @@ export class Eviction {
     const targetBytes = keyspace.arena.usedBytes - wantedBytes;
     const startMs = platform.clock.monotonicMs();
     let canFree = true;
-    memory.notePeak(settings.maxmemory + wantedBytes);
+    memory.notePeak(this.#limitBytes + wantedBytes);
     for (let count = 1; canFree && keyspace.arena.usedBytes > targetBytes; count++) {
       // Memory that is already on its way out goes before any key does.
       canFree = keyspace.reclaimer.step() || this.#victims?.evictOne(settings["maxmemory-samples"]) === true;
