@@ -12,9 +12,21 @@ const ENGINE_OPTIONS: Readonly<Record<string, string>> = {
   BUN_JSC_useWarmUpMarkedBlocks: "0",
 };
 
-/** The engine reads its options only as it starts, so this starts the program again in the same process. */
+/**
+ * On AMD's Zen 3 and later, the instruction with which glibc copies a few KiB or more is twenty times slower when the
+ * target lies just after the source within a page. A large value and its place in a reply lie like that.
+ */
+const AMD_OPTIONS = { GLIBC_TUNABLES: "glibc.cpu.x86_rep_movsb_threshold=0x7fffffff" };
+const PROCESSOR_FILE = "/sys/devices/system/cpu/modalias";
+
+function isAmd(): boolean {
+  return existsSync(PROCESSOR_FILE) && readFileSync(PROCESSOR_FILE, "latin1").startsWith("cpu:type:x86,ven0002");
+}
+
+/** The engine and glibc read their options only as they start, so this starts the program again in the same process. */
 export function relaunchWithEngineOptions(): void {
-  const missing = Object.entries(ENGINE_OPTIONS).filter(([name]) => process.env[name] === undefined);
+  const options = { ...ENGINE_OPTIONS, ...(isAmd() && AMD_OPTIONS) };
+  const missing = Object.entries(options).filter(([name]) => process.env[name] === undefined);
   if (missing.length === 0 || !existsSync("/proc/self/cmdline")) return;
   const { execv, setenv } = dlopen(LIBC_PATH, {
     execv: { args: ["ptr", "ptr"], returns: "i32" },
