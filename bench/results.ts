@@ -79,7 +79,7 @@ export function cost<Figures extends Record<keyof Figures, number>>(
   return { name, unit, better: "lower", values: pick(byKind, (figures) => figures[figure]) };
 }
 
-const WARM_UP_SECONDS = 0.6;
+const WARM_UP_SECONDS = 0.8;
 
 /** Every server gets the same number of requests, after two runs that are not counted, in which a JIT warms up. */
 export async function compareSpeed(
@@ -94,8 +94,10 @@ export async function compareSpeed(
     await beforeRound?.(server, requests);
     return drive(server, load, requests);
   };
-  const { perSecond } = await measure(servers[1], 3 * Math.max(inFlight, 1000));
+  let { perSecond } = await measure(servers[1], 3 * Math.max(inFlight, 1000));
   const requestsIn = (seconds: number): number => Math.max(3, Math.ceil((perSecond * seconds) / inFlight)) * inFlight;
+  // So short a run is mostly connecting.
+  ({ perSecond } = await measure(servers[1], requestsIn(plan.seconds)));
   for (const server of [...servers, ...servers]) await measure(server, requestsIn(WARM_UP_SECONDS));
   const round = (server: Contender): Promise<Sample> => measure(server, requestsIn(plan.seconds));
   const samples = await interleave(servers, plan.speedRounds, round, levelRounds);

@@ -6,7 +6,8 @@ const LAST_SECOND = 2 ** 32 - 1;
 
 /** The Unix second of a deadline, held to what a table's value can be: 32 bits and not zero. */
 export function secondOf(deadlineMs: Int64): number {
-  return Math.max(1, Math.min(Math.floor(Number(deadlineMs) / 1000), LAST_SECOND));
+  if (deadlineMs < 1000) return 1;
+  return typeof deadlineMs === "number" && deadlineMs < LAST_SECOND * 1000 ? (deadlineMs / 1000) >>> 0 : LAST_SECOND;
 }
 
 /**

@@ -11,9 +11,12 @@ const UNCACHED_SIZE_CLASS = sizeClassOf(8192);
 /** So is a database of fewer keys. */
 const UNCACHED_KEYS = 256;
 
+/** A search often runs a few slots past its home, and so into the next cache line. */
+const SEARCHED_WORDS = 7;
+
 const OWNER = 0;
-const START_OR_HASH = 1;
-const LENGTH_OR_HOME = 2;
+const START = 1;
+const LENGTH = 2;
 const MEMBER_WORDS = 3;
 
 /**
@@ -29,9 +32,12 @@ export class Lookahead {
   /** For each key in turn: its cluster slot, its home in the table, its record. */
   readonly #links = new Int32Array(MAX_KEYS);
   #count = 0;
-  /** For each member: which key it belongs to, where its bytes are, and then its hash and its home in the key's table. */
+  /** For each member: which key it belongs to, and where its bytes are. */
   readonly #members = new Int32Array(MAX_KEYS * MEMBER_WORDS);
   #membersEnd = 0;
+  readonly #memberHashes = new Int32Array(MAX_KEYS);
+  /** For each member of a large table in turn: its home, its cell. */
+  readonly #memberLinks = new Int32Array(MAX_KEYS);
 
   constructor(keyspace: Keyspace) {
     this.#keyspace = keyspace;
@@ -49,8 +55,8 @@ export class Lookahead {
     if (this.#count === MAX_KEYS) return;
     const at = this.#membersEnd;
     this.#members[at + OWNER] = this.#count - 1;
-    this.#members[at + START_OR_HASH] = args.start(index);
-    this.#members[at + LENGTH_OR_HOME] = args.length(index);
+    this.#members[at + START] = args.start(index);
+    this.#members[at + LENGTH] = args.length(index);
     this.#membersEnd = at + MEMBER_WORDS;
   }
 
@@ -59,68 +65,74 @@ export class Lookahead {
     const membersEnd = this.#membersEnd;
     this.#count = this.#membersEnd = 0;
     if (count < 2 || db.size < (membersEnd > 0 ? 1 : UNCACHED_KEYS)) return;
-    const { arena, index, records } = this.#keyspace;
-    const keys = db.data.keys;
-    const offsets = this.#spanOffsets;
-    const links = this.#links;
-    let sink = 0;
-    for (let i = 0; i < count; i++) {
-      const table = keys.table(links[i]);
-      links[i] = table === NULL ? NULL : index.home(table, spans[offsets[i] + HASH]);
-    }
-    for (let i = 0; i < count; i++) {
-      if (links[i] !== NULL) sink ^= index.value(links[i]);
-    }
-    for (let i = 0; i < count; i++) {
-      const position = links[i] === NULL ? NULL : index.findFrom(links[i], spans[offsets[i] + HASH]);
-      links[i] = spans[offsets[i] + HINT] = position === NULL ? NULL : index.value(position);
-    }
-    for (let i = 0; i < count; i++) {
-      if (links[i] !== NULL) sink ^= arena.touch(links[i]);
-    }
-    for (let i = 0; i < count; i++) {
-      if (links[i] === NULL || records.isInline(links[i])) continue;
-      const root = records.root(links[i]);
-      sink ^= arena.words(root)[wordOf(root)];
-    }
-    this.sink = sink;
+    const { arena, index } = this.#keyspace;
+    this.#findHomes(db, spans, count);
+    this.sink ^= arena.touchAll(this.#links, count, SEARCHED_WORDS);
+    this.#findRecords(spans, count);
+    this.sink ^= arena.touchAll(this.#links, count);
+    this.#touchRoots(count);
     this.#keyspace.hintedData = db.data;
     this.#keyspace.hintedAtRemovals = index.removals;
     if (membersEnd > 0) this.#warmMembers(this.#locateMembers(block, membersEnd));
   }
 
-  /** Keeps the members of large tables, as hashes and homes. Returns where they end. */
+  #findHomes({ data: { keys } }: Database, spans: Int32Array, count: number): void {
+    const { index } = this.#keyspace;
+    const offsets = this.#spanOffsets;
+    const links = this.#links;
+    for (let i = 0; i < count; i++) {
+      const table = keys.table(links[i]);
+      links[i] = table === NULL ? NULL : index.home(table, spans[offsets[i] + HASH]);
+    }
+  }
+
+  #findRecords(spans: Int32Array, count: number): void {
+    const { index } = this.#keyspace;
+    const offsets = this.#spanOffsets;
+    const links = this.#links;
+    for (let i = 0; i < count; i++) {
+      const position = links[i] === NULL ? NULL : index.findFrom(links[i], spans[offsets[i] + HASH]);
+      links[i] = spans[offsets[i] + HINT] = position === NULL ? NULL : index.value(position);
+    }
+  }
+
+  #touchRoots(count: number): void {
+    const { arena, records } = this.#keyspace;
+    const links = this.#links;
+    for (let i = 0; i < count; i++) {
+      if (links[i] === NULL || records.isInline(links[i])) continue;
+      const root = records.root(links[i]);
+      this.sink ^= arena.words(root)[wordOf(root)];
+    }
+  }
+
+  /** Keeps the members of large tables, as hashes and homes. Returns how many. */
   #locateMembers(block: Block, membersEnd: number): number {
     const keyspace = this.#keyspace;
     const { hasher, index } = keyspace;
     const members = this.#members;
-    let end = 0;
+    let count = 0;
     for (let at = 0; at < membersEnd; at += MEMBER_WORDS) {
       const record = this.#links[members[at + OWNER]];
       if (record === NULL || keyspace.records.isInline(record)) continue;
       if (keyspace.records.sizeClass(record) < UNCACHED_SIZE_CLASS) continue;
       const table = keyspace.valueType(record).memberTable?.(record) ?? NULL;
       if (table === NULL) continue;
-      const hash = hasher.hash(block, members[at + START_OR_HASH], members[at + LENGTH_OR_HOME]);
-      members[end + START_OR_HASH] = hash;
-      members[end + LENGTH_OR_HOME] = index.home(table, hash);
-      end += MEMBER_WORDS;
+      const hash = hasher.hash(block, members[at + START], members[at + LENGTH]);
+      this.#memberHashes[count] = hash;
+      this.#memberLinks[count++] = index.home(table, hash);
     }
-    return end;
+    return count;
   }
 
-  #warmMembers(end: number): void {
+  #warmMembers(count: number): void {
     const { arena, index } = this.#keyspace;
-    const members = this.#members;
-    let sink = 0;
-    for (let at = 0; at < end; at += MEMBER_WORDS) sink ^= index.value(members[at + LENGTH_OR_HOME]);
-    for (let at = 0; at < end; at += MEMBER_WORDS) {
-      const position = index.findFrom(members[at + LENGTH_OR_HOME], members[at + START_OR_HASH]);
-      members[at + OWNER] = position === NULL ? NULL : index.value(position);
+    const links = this.#memberLinks;
+    this.sink ^= arena.touchAll(links, count, SEARCHED_WORDS);
+    for (let i = 0; i < count; i++) {
+      const position = index.findFrom(links[i], this.#memberHashes[i]);
+      links[i] = position === NULL ? NULL : index.value(position);
     }
-    for (let at = 0; at < end; at += MEMBER_WORDS) {
-      if (members[at + OWNER] !== NULL) sink ^= arena.touch(members[at + OWNER]);
-    }
-    this.sink = sink;
+    this.sink ^= arena.touchAll(links, count);
   }
 }

@@ -1,3 +1,4 @@
+import { NULL } from "../structures/handle.ts";
 import { END_OF_TABLE } from "../structures/hash-index.ts";
 import type { Dataset } from "./dataset.ts";
 import type { Keyspace } from "./keyspace.ts";
@@ -14,6 +15,7 @@ export class RecordBatch {
   length = 0;
   /** Where the loaded words go, so that the compiler cannot drop the loads. */
   sink = 0;
+  #links = new Int32Array(0);
   readonly #keyspace: Keyspace;
 
   constructor(keyspace: Keyspace) {
@@ -26,10 +28,12 @@ export class RecordBatch {
     this.length = 0;
     const next = data.keys.scan(cursor, count, this.#add);
     const found = this.records;
-    let sink = 0;
-    for (let i = 0; i < this.length; i++) sink ^= arena.touch(found[i]);
-    for (let i = 0; i < this.length; i++) if (!records.isInline(found[i])) sink ^= arena.touch(records.root(found[i]));
-    this.sink = sink;
+    if (this.#links.length < this.length) this.#links = new Int32Array(2 * this.length);
+    const links = this.#links;
+    for (let i = 0; i < this.length; i++) links[i] = found[i];
+    this.sink ^= arena.touchAll(links, this.length);
+    for (let i = 0; i < this.length; i++) links[i] = records.isInline(found[i]) ? NULL : records.root(found[i]);
+    this.sink ^= arena.touchAll(links, this.length);
     return next;
   }
 

@@ -1,6 +1,6 @@
 import { type Block, copyBytes } from "../bytes/block.ts";
 import type { Memory } from "../platform/memory.ts";
-import { type Handle, offsetOf, REGION_SHIFT, wordOf } from "./handle.ts";
+import { type Handle, NULL, offsetOf, REGION_SHIFT, wordOf } from "./handle.ts";
 import { Regions } from "./regions.ts";
 import { Runs, runBytesFor } from "./runs.ts";
 import { cellBytesFor, MAX_SLAB_CELL_BYTES, SLAB_BYTES, Slabs } from "./slabs.ts";
@@ -57,10 +57,22 @@ export class Arena {
     return this.#words[handle >>> REGION_SHIFT];
   }
 
-  /** Brings a small allocation into the cache. Keep the result, or the compiler drops the loads. */
-  touch(handle: Handle): number {
-    const words = this.words(handle);
-    return words[wordOf(handle)] ^ words[Math.min(wordOf(handle) + TOUCHED_WORD, words.length - 1)];
+  /**
+   * Brings the start of each allocation into the cache, and skips NULL. The shorter this loop, the more misses the
+   * processor waits for at once. Keep the result, or the compiler drops the loads.
+   */
+  touchAll(handles: Int32Array, count: number, lastWord = TOUCHED_WORD): number {
+    const regions = this.#words;
+    let sink = 0;
+    for (let i = 0; i < count; i++) {
+      const handle = handles[i];
+      if (handle === NULL) continue;
+      const words = regions[handle >>> REGION_SHIFT];
+      const at = wordOf(handle);
+      sink ^= words[at];
+      if (at + lastWord < words.length) sink ^= words[at + lastWord];
+    }
+    return sink;
   }
 
   /** Throws OutOfMemory, so allocate before changing anything. */
