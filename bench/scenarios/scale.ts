@@ -88,7 +88,7 @@ export async function* manyKeys(plan: Plan): AsyncGenerator<Result> {
   yield cost(
     "Longest stall during BGSAVE, 20 million keys",
     "ms",
-    await interleave(servers, 1, longestStall),
+    await interleave(servers, plan.rounds, longestStall),
     "stallMs",
   );
 }
