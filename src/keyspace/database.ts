@@ -1,6 +1,6 @@
 import { type Block, copyBytes } from "../bytes/block.ts";
 import type { Int64 } from "../bytes/integers.ts";
-import { type Args, HASH, HINT, LENGTH, SLOT, START } from "../resp/args.ts";
+import { type Args, HASH, HINT, LENGTH, NOT_LOCATED, SLOT, SPAN_WORDS, START } from "../resp/args.ts";
 import { WRONG_TYPE } from "../resp/reply-error.ts";
 import { type Handle, NULL } from "../structures/handle.ts";
 import type { HashIndex, Slot } from "../structures/hash-index.ts";
@@ -38,12 +38,18 @@ export class Database {
 
   /** The record as it is stored, even if it has expired. No side effects. */
   find(args: Args, index: number): KeyRecord {
-    const keyspace = this.keyspace;
-    const at = keyspace.locate(args, index);
+    const { keyspace, data } = this;
     const spans = args.spans;
+    const at = args.base + index * SPAN_WORDS;
+    if (spans[at + SLOT] === NOT_LOCATED) {
+      const last = data.lastFoundAtRemovals === this.#index.removals ? data.lastFound : MISSING;
+      if (last !== MISSING && this.#records.hasKey(last, args.block, spans[at + START], spans[at + LENGTH]))
+        return last;
+      return this.#search(args, keyspace.locate(args, index));
+    }
     const hint = spans[at + HINT];
     const isCurrent =
-      hint !== MISSING && keyspace.hintedData === this.data && keyspace.hintedAtRemovals === this.#index.removals;
+      hint !== MISSING && keyspace.hintedData === data && keyspace.hintedAtRemovals === this.#index.removals;
     if (isCurrent && this.#records.hasKey(hint, args.block, spans[at + START], spans[at + LENGTH])) return hint;
     return this.#search(args, at);
   }
@@ -251,6 +257,14 @@ export class Database {
     if (!this.#records.isInline(record)) this.#recount(record);
   }
 
+  /** The same, and cheaper, for a list or a stream that has grown to `length`. */
+  grew(record: KeyRecord, length: number, eventClass: EventClass, event: string, count = 1): void {
+    const keyspace = this.keyspace;
+    const isPlain = keyspace.observers.length === 0 && sizeClassOf(length) === this.#records.sizeClass(record);
+    if (isPlain) keyspace.changes += count;
+    else this.changed(record, eventClass, event, count);
+  }
+
   /** Reports a change by the key's name: for one that was deleted or renamed. */
   keyChanged(args: Args, index: number, eventClass: EventClass, event: string): void {
     this.keyspace.changes++;
@@ -296,7 +310,10 @@ export class Database {
     const index = this.#index;
     for (let position = index.find(table, spans[at + HASH]); position !== NULL; position = index.findNext(position)) {
       const record = index.value(position);
-      if (this.#records.hasKey(record, args.block, spans[at + START], spans[at + LENGTH])) return record;
+      if (!this.#records.hasKey(record, args.block, spans[at + START], spans[at + LENGTH])) continue;
+      this.data.lastFound = record;
+      this.data.lastFoundAtRemovals = index.removals;
+      return record;
     }
     return MISSING;
   }

@@ -1,3 +1,4 @@
+import { type Handle, NULL } from "../structures/handle.ts";
 import type { HashIndex } from "../structures/hash-index.ts";
 import { Deadlines } from "./deadlines.ts";
 import { TYPE_NAMES } from "./encoding.ts";
@@ -12,6 +13,9 @@ export function sizeClassOf(length: number): number {
 
 /** The contents of one database. SWAPDB exchanges two, and a flush detaches one, which a snapshot may go on reading. */
 export class Dataset {
+  /** Spares a run of commands on one key the hash and the search. It holds while `HashIndex.removals` is the same. */
+  lastFound: Handle = NULL;
+  lastFoundAtRemovals = 0;
   readonly keys: SlotTables;
   readonly expiries: Deadlines;
   /** The hashes in which a field has a deadline, each under its earliest. */

@@ -9,7 +9,7 @@ const MAX_KEYS = 256;
 /** A smaller collection is likely to be in the processor's cache. */
 const UNCACHED_SIZE_CLASS = sizeClassOf(8192);
 /** So is a database of fewer keys. */
-const UNCACHED_KEYS = 256;
+export const UNCACHED_KEYS = 256;
 
 /** A search often runs a few slots past its home, and so into the next cache line. */
 const SEARCHED_WORDS = 7;
@@ -64,7 +64,7 @@ export class Lookahead {
     const count = this.#count;
     const membersEnd = this.#membersEnd;
     this.#count = this.#membersEnd = 0;
-    if (count < 2 || db.size < (membersEnd > 0 ? 1 : UNCACHED_KEYS)) return;
+    if (count < 2 || db.size === 0) return;
     const { arena, index } = this.#keyspace;
     this.#findHomes(db, spans, count);
     this.sink ^= arena.touchAll(this.#links, count, SEARCHED_WORDS);

@@ -1,5 +1,5 @@
 import type { Block } from "../bytes/block.ts";
-import { Lookahead } from "../keyspace/lookahead.ts";
+import { Lookahead, UNCACHED_KEYS } from "../keyspace/lookahead.ts";
 import { Args } from "../resp/args.ts";
 import { MAX_BATCH, RequestParser } from "../resp/request-parser.ts";
 import { type Client, ClientFlag, MUST_OBEY } from "./client.ts";
@@ -47,12 +47,13 @@ export class Pipeline {
     const args = this.#args;
     const table = this.#server.commands;
     const lookahead = this.#lookahead;
+    const isCached = client.db.size < UNCACHED_KEYS;
     this.#parser.attach(args);
     for (let index = 0; index < count; index++) {
       this.#parser.select(index, args);
       const command = args.count === 0 ? undefined : table.find(args);
       this.#commands[index] = command;
-      if (command === undefined) continue;
+      if (command === undefined || (isCached && command.member === 0)) continue;
       if (command.keyCountIndex > 0) this.#addCountedKeys(command.keyCountIndex);
       if (command.firstKey === 0) continue;
       const last = command.lastKeyOf(args.count);

@@ -20,8 +20,9 @@ function push({ db, args, reply }: Client, atHead: boolean, mustExist: boolean):
   for (let at = 2; at < args.count; at++) bytes += args.length(at);
   lists.reserve(list, args.count - 2, bytes);
   for (let at = 2; at < args.count; at++) lists.push(list, atHead, lists.element.setArg(args, at));
-  reply.integer(lists.length(list));
-  db.changed(db.store(args, 1, old, list), EventClass.List, atHead ? "lpush" : "rpush", args.count - 2);
+  const length = lists.length(list);
+  reply.integer(length);
+  db.grew(db.store(args, 1, old, list), length, EventClass.List, atHead ? "lpush" : "rpush", args.count - 2);
 }
 
 function popOne({ db, reply }: Client, list: KeyRecord, atHead: boolean): void {

@@ -151,7 +151,7 @@ function add(client: Client): void {
   store.append(stream, id, fields, db.keyspace.settings);
   writeIdText(client, id);
   const trimmed = options.thresholdIndex === 0 ? 0 : trim(client, stream, options);
-  db.changed(record, EventClass.Stream, "xadd");
+  db.grew(record, store.length(stream), EventClass.Stream, "xadd");
   if (trimmed > 0) db.notify(args, 1, EventClass.Stream, "xtrim");
   if (!options.id || options.isApproximate) passOnExactly(client, stream, options, id);
 }
