@@ -54,7 +54,7 @@ async function costsAt(
   };
   // On a collection of its own, so that the measured one has the stated size.
   await measure(SIZES[0], WARM_UP_REQUESTS);
-  return measure(size, REQUESTS);
+  return await measure(size, REQUESTS);
 }
 
 export async function* largeCollections(): AsyncGenerator<Result> {
