@@ -8,7 +8,8 @@ import { randomWrites } from "./random-writes.ts";
 async function stalledReplica(master) {
   const wire = await master.connect();
   await wire.call("REPLCONF", "capa", "eof", "listening-port", 9);
-  expect(await wire.call("PSYNC", "?", -1)).toStartWith("FULLRESYNC");
+  // A replica that waits for its snapshot to start is kept alive with bare newlines.
+  expect(await wire.raw("PSYNC", "?", -1)).toMatch(/^\n*\+FULLRESYNC [0-9a-f]{40} \d+\r\n$/);
   wire.socket.pause();
 }
 
