@@ -4,6 +4,7 @@ import { ON_CLIENT_CORE, run } from "./contender.ts";
 import { drawChart, tableHeader, tableRow } from "./report.ts";
 import { geometricMean, type Result, ratioOf, type Scenario } from "./results.ts";
 import { failover, reshard } from "./scenarios/availability.ts";
+import { commandLine } from "./scenarios/command-line.ts";
 import { latency } from "./scenarios/latency.ts";
 import { eviction, memory } from "./scenarios/memory.ts";
 import { persistence } from "./scenarios/persistence.ts";
@@ -11,7 +12,7 @@ import { largeCollections, manyKeys } from "./scenarios/scale.ts";
 import { soak } from "./scenarios/soak.ts";
 import { commands, modes, scripts, strings } from "./scenarios/speed.ts";
 
-const QUICK: Record<string, Scenario> = { strings, commands, modes, scripts, memory };
+const QUICK: Record<string, Scenario> = { strings, commands, modes, scripts, memory, "command-line": commandLine };
 const SLOW: Record<string, Scenario> = {
   persistence,
   eviction,

@@ -1,7 +1,8 @@
 import { AdminError, UsageError } from "../src/admin/errors.ts";
 import { describeError, errorCode } from "../src/platform/errors.ts";
 import { EXIT_FAILED, EXIT_OK, EXIT_USAGE } from "./exit-codes.ts";
-import { colorsFor, harmless, note, OutputClosed, printJson, STDERR } from "./terminal/output.ts";
+import { colorsFor } from "./terminal/colors.ts";
+import { harmless, note, OutputClosed, printJson, STDERR } from "./terminal/output.ts";
 
 function messageOf(error: unknown): string {
   if (error instanceof AdminError) return error.message;

@@ -1,6 +1,7 @@
 // What the subcommands' declarations share. All of it loads for `--help`, so it imports nothing heavy.
 import process from "node:process";
 import { type Command, InvalidArgumentError, Option, type OptionValues } from "@commander-js/extra-typings";
+import { releaseJit } from "../src/platform/jit.ts";
 
 export interface ReportFlags {
   readonly json?: boolean;
@@ -71,6 +72,7 @@ export function withConnectionFlags<Args extends unknown[], Flags extends Option
 
 /** Runs a subcommand's code, which returns the exit code, and ends the process. */
 export async function perform({ json = false }: ReportFlags, run: () => Promise<number>): Promise<never> {
+  releaseJit();
   try {
     process.exit(await run());
   } catch (error) {

@@ -1,11 +1,24 @@
 import process from "node:process";
-import { Argument, Command, CommanderError } from "@commander-js/extra-typings";
+import { Argument, Command, CommanderError, type OutputConfiguration } from "@commander-js/extra-typings";
 import { RTS_VERSION } from "../src/server/version.ts";
 import { declareCli } from "./cli/declare.ts";
-import { declareCluster } from "./cluster/declare.ts";
+import { declareCluster, declareClusterTools } from "./cluster/declare.ts";
 import { EXIT_OK, EXIT_USAGE } from "./exit-codes.ts";
 import { declareAof, declareRdb } from "./files/declare.ts";
 import { examples, jsonOption, perform, withConnectionFlags } from "./flags.ts";
+import { note, print } from "./terminal/output.ts";
+
+const HELP_COLUMNS = 80;
+
+/** Commander's defaults set up `process.stdout`, which takes longer than all the rest of `--help`. */
+const PLAIN_OUTPUT: OutputConfiguration = {
+  writeOut: (text) => print(text.replace(/\n$/, "")),
+  writeErr: (text) => note(text.replace(/\n$/, "")),
+  getOutHelpWidth: () => HELP_COLUMNS,
+  getErrHelpWidth: () => HELP_COLUMNS,
+  getOutHasColors: () => false,
+  getErrHasColors: () => false,
+};
 
 function declareSentinel(program: Command): void {
   const sentinel = program
@@ -37,6 +50,7 @@ function declareCompletion(program: Command): void {
 export async function runProgram(args: readonly string[]): Promise<void> {
   const program = new Command("rts")
     .description("Redis, written anew in TypeScript.")
+    .configureOutput(PLAIN_OUTPUT)
     .version(RTS_VERSION)
     .showHelpAfterError("Add --help to see how it is used.")
     .addHelpText("after", examples("rts server", "rts cluster up --masters 3 --replicas 1", "rts rdb stats dump.rdb"))
@@ -55,7 +69,9 @@ export async function runProgram(args: readonly string[]): Promise<void> {
     );
   declareSentinel(program);
   declareCli(program);
-  declareCluster(program);
+  const cluster = declareCluster(program);
+  // Their many flags would add a tenth to the start of every other subcommand.
+  if (args.includes("cluster") || args.includes("completion")) declareClusterTools(cluster);
   declareRdb(program);
   declareAof(program);
   declareCompletion(program);

@@ -6,7 +6,8 @@ import { hostPlatform } from "../src/platform/host.ts";
 import { resolveAccess } from "./access.ts";
 import { EXIT_FAILED, EXIT_OK } from "./exit-codes.ts";
 import type { ConnectionFlags, ReportFlags } from "./flags.ts";
-import { colorsFor, harmless, STDOUT } from "./terminal/output.ts";
+import { colorsFor } from "./terminal/colors.ts";
+import { harmless, STDOUT } from "./terminal/output.ts";
 import { conclude } from "./terminal/report.ts";
 import { formatTable } from "./terminal/table.ts";
 

@@ -2,6 +2,7 @@ import process from "node:process";
 import { ConfigError, loadConfig } from "../src/config/load.ts";
 import { startNode } from "../src/node/node.ts";
 import { serverPlatform } from "../src/platform/host.ts";
+import { releaseJit } from "../src/platform/jit.ts";
 import { StartupError } from "../src/server/startup-error.ts";
 import { REDIS_VERSION, RTS_VERSION } from "../src/server/version.ts";
 import { EXIT_FAILED, EXIT_OK } from "./exit-codes.ts";
@@ -27,6 +28,7 @@ export async function runServer(args: readonly string[]): Promise<void> {
       platform.process.spawn([...platform.process.selfCommand, "server", ...args], { detached: true, environment });
       process.exit(EXIT_OK);
     }
+    releaseJit();
     const server = sentinel
       ? (await sentinel.startSentinel(platform, config)).server
       : await startNode(platform, config);

@@ -8,6 +8,8 @@ const FLAGS = [
   "--minify-syntax",
   // Without it, every subcommand's built-in modules are loaded at start-up, whichever one runs.
   "--splitting",
+  // Undone by `releaseJit`.
+  "--compile-jit-policy=32",
   // A server must not take settings from whatever folder it is started in.
   "--no-compile-autoload-dotenv",
   "--no-compile-autoload-bunfig",

@@ -11,7 +11,8 @@ import { readFile, writeAll } from "../../src/platform/files.ts";
 import type { Platform } from "../../src/platform/platform.ts";
 import { EXIT_OK } from "../exit-codes.ts";
 import { reportFailure } from "../failure.ts";
-import { colorsFor, harmless, isTerminal, note, print, STDOUT, write } from "../terminal/output.ts";
+import { colorsFor } from "../terminal/colors.ts";
+import { harmless, isTerminal, note, print, STDOUT, write } from "../terminal/output.ts";
 import { execute, type Style } from "./execute.ts";
 
 const HISTORY_LINES = 1000;

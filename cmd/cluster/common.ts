@@ -7,7 +7,8 @@ import { hostPlatform } from "../../src/platform/host.ts";
 import type { Address } from "../../src/platform/net.ts";
 import { resolveAccess } from "../access.ts";
 import type { ChangeFlags, ConnectionFlags } from "../flags.ts";
-import { colorsFor, harmless, note, STDOUT } from "../terminal/output.ts";
+import { colorsFor } from "../terminal/colors.ts";
+import { harmless, note, STDOUT } from "../terminal/output.ts";
 import { formatTable } from "../terminal/table.ts";
 
 export type ToolFlags = ConnectionFlags & ChangeFlags;

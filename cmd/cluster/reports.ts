@@ -6,7 +6,8 @@ import { surveyCluster } from "../../src/admin/cluster/survey.ts";
 import { counted } from "../../src/admin/wording.ts";
 import { SLOT_COUNT } from "../../src/bytes/key-slot.ts";
 import { EXIT_FAILED, EXIT_OK } from "../exit-codes.ts";
-import { colorsFor, harmless, STDOUT } from "../terminal/output.ts";
+import { colorsFor } from "../terminal/colors.ts";
+import { harmless, STDOUT } from "../terminal/output.ts";
 import { conclude } from "../terminal/report.ts";
 import { formatNodes, openSession, type ToolFlags } from "./common.ts";
 

@@ -7,7 +7,8 @@ import { toByteString } from "../../src/bytes/latin1.ts";
 import { hostPlatform } from "../../src/platform/host.ts";
 import { EXIT_FAILED, EXIT_OK } from "../exit-codes.ts";
 import type { ReportFlags } from "../flags.ts";
-import { colorsFor, isTerminal, note, STDOUT, write } from "../terminal/output.ts";
+import { colorsFor } from "../terminal/colors.ts";
+import { isTerminal, note, STDOUT, write } from "../terminal/output.ts";
 import { conclude } from "../terminal/report.ts";
 import { withInput } from "./input-file.ts";
 

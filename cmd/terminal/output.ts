@@ -15,20 +15,6 @@ export function isTerminal(descriptor: number): boolean {
   return process.getBuiltinModule("node:tty").isatty(descriptor);
 }
 
-function showsColor(descriptor: number): boolean {
-  return isTerminal(descriptor) && !process.env.NO_COLOR && process.env.TERM !== "dumb";
-}
-
-type Colors = Record<"red" | "green" | "yellow" | "bold" | "dim", (text: string) => string>;
-
-const PLAIN: Colors = { red: String, green: String, yellow: String, bold: String, dim: String };
-// Loading picocolors sets up `process.stdout`, which is a large part of the time that a tool takes to start.
-const COLORED = [STDOUT, STDERR].some(showsColor) ? (await import("picocolors")).default.createColors(true) : PLAIN;
-
-export function colorsFor(descriptor: number): Colors {
-  return showsColor(descriptor) ? COLORED : PLAIN;
-}
-
 /** Blocks until all is written, so that a slow reader holds the producer back and nothing is lost at exit. */
 export function write(descriptor: number, data: Uint8Array | string): void {
   const bytes = typeof data === "string" ? Buffer.from(data) : data;

@@ -1,5 +1,6 @@
 import { stripVTControlCharacters } from "node:util";
-import { colorsFor, STDOUT } from "./output.ts";
+import { colorsFor } from "./colors.ts";
+import { STDOUT } from "./output.ts";
 
 export interface Column<Row> {
   readonly title: string;
