@@ -7,7 +7,9 @@ const ENGINE_OPTIONS: Readonly<Record<string, string>> = {
   // it would let gigabytes of garbage pile up, so it is told to collect after a fixed amount of allocation instead.
   BUN_JSC_gcMaxHeapSize: String(4 * 1024 * 1024),
   // The accessors under a command nest deeper than the default of 5, and would stay calls.
-  BUN_JSC_maximumInliningDepth: "8",
+  BUN_JSC_maximumInliningDepth: "12",
+  // Copying, comparing and replying are longer than the default of 170 bytecodes. Inlined, they share their checks.
+  BUN_JSC_maximumFunctionForCallInlineCandidateBytecodeCostForFTL: "500",
   // A thread that touches heap pages ahead of time only costs a server that makes little garbage.
   BUN_JSC_useWarmUpMarkedBlocks: "0",
 };
