@@ -53,6 +53,14 @@ function furnishedFolder() {
   return folder;
 }
 
+function isGroupAlive(leader) {
+  try {
+    return process.kill(-leader, 0);
+  } catch {
+    return false;
+  }
+}
+
 test.each(examples)("%s: %s", async (_page, _title, block) => {
   using folder = furnishedFolder();
   await using running = new AsyncDisposableStack();
@@ -75,7 +83,11 @@ test.each(examples)("%s: %s", async (_page, _title, block) => {
       expect(await shell.exited, `${line}\n${printed()}`).toBe(line.includes("salvage") ? 1 : 0);
       continue;
     }
-    running.defer(() => void (shell.exitCode === null && process.kill(-shell.pid, "SIGTERM")));
+    running.defer(async () => {
+      if (shell.exitCode === null) process.kill(-shell.pid, "SIGTERM");
+      // A server whose folder is gone cannot save, and so refuses to stop.
+      await waitFor(() => !isGroupAlive(shell.pid), { what: `the end of ${line}` });
+    });
     await waitFor(() => shell.exitCode !== null || /Ready to accept|Ctrl-C/.test(printed()), { what: line });
     expect(shell.exitCode, printed()).toBeNull();
   }
