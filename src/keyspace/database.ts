@@ -38,20 +38,21 @@ export class Database {
 
   /** The record as it is stored, even if it has expired. No side effects. */
   find(args: Args, index: number): KeyRecord {
-    const { keyspace, data } = this;
-    const spans = args.spans;
     const at = args.base + index * SPAN_WORDS;
-    if (spans[at + SLOT] === NOT_LOCATED) {
-      const last = data.lastFoundAtRemovals === this.#index.removals ? data.lastFound : MISSING;
-      if (last !== MISSING && this.#records.hasKey(last, args.block, spans[at + START], spans[at + LENGTH]))
-        return last;
-      return this.#search(args, keyspace.locate(args, index));
-    }
-    const hint = spans[at + HINT];
-    const isCurrent =
-      hint !== MISSING && keyspace.hintedData === data && keyspace.hintedAtRemovals === this.#index.removals;
-    if (isCurrent && this.#records.hasKey(hint, args.block, spans[at + START], spans[at + LENGTH])) return hint;
-    return this.#search(args, at);
+    const likely = this.#likelyRecord(args.spans, at);
+    return likely !== MISSING && this.#holds(likely, args, at) ? likely : this.#search(args, index);
+  }
+
+  /** What the lookahead found for a key or, if it did not look, the last record found. MISSING if that may have gone. */
+  #likelyRecord(spans: Int32Array, at: number): KeyRecord {
+    const { keyspace, data } = this;
+    const { removals } = this.#index;
+    if (spans[at + SLOT] === NOT_LOCATED) return data.lastFoundAtRemovals === removals ? data.lastFound : MISSING;
+    return keyspace.hintedData === data && keyspace.hintedAtRemovals === removals ? spans[at + HINT] : MISSING;
+  }
+
+  #holds(record: KeyRecord, { block, spans }: Args, at: number): boolean {
+    return this.#records.hasKey(record, block, spans[at + START], spans[at + LENGTH]);
   }
 
   /** Applies expiry, and nothing else. */
@@ -128,6 +129,23 @@ export class Database {
 
   /** Stores a copy of some bytes, in place if it can. `old` is what `write` gave for this key. */
   putString(
+    args: Args,
+    index: number,
+    old: KeyRecord,
+    source: Block,
+    start: number,
+    length: number,
+    expiryMs: Int64,
+  ): KeyRecord {
+    const records = this.#records;
+    const isPlainOverwrite =
+      old !== MISSING && expiryMs === NO_EXPIRY && records.isLastingInline(old) && records.inlineLength(old) === length;
+    if (!isPlainOverwrite) return this.#replaceString(args, index, old, source, start, length, expiryMs);
+    copyBytes(source, start, records.block(old), records.inlineStart(old), length);
+    return old;
+  }
+
+  #replaceString(
     args: Args,
     index: number,
     old: KeyRecord,
@@ -303,14 +321,15 @@ export class Database {
     return records;
   }
 
-  #search(args: Args, at: number): KeyRecord {
+  #search(args: Args, keyIndex: number): KeyRecord {
+    const at = this.keyspace.locate(args, keyIndex);
     const spans = args.spans;
     const table = this.data.keys.table(spans[at + SLOT]);
     if (table === NULL) return MISSING;
     const index = this.#index;
     for (let position = index.find(table, spans[at + HASH]); position !== NULL; position = index.findNext(position)) {
       const record = index.value(position);
-      if (!this.#records.hasKey(record, args.block, spans[at + START], spans[at + LENGTH])) continue;
+      if (!this.#holds(record, args, at)) continue;
       this.data.lastFound = record;
       this.data.lastFoundAtRemovals = index.removals;
       return record;

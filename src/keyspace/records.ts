@@ -107,6 +107,11 @@ export class Records {
     return (this.#header(record) & ENCODING_MASK) === Encoding.InlineString;
   }
 
+  /** Inline, and with no expiry. */
+  isLastingInline(record: KeyRecord): boolean {
+    return (this.#header(record) & (ENCODING_MASK | HAS_EXPIRY)) === Encoding.InlineString;
+  }
+
   keyStart(record: KeyRecord): number {
     return offsetOf(record) + HEADER_BYTES + (this.isInline(record) ? 0 : ROOTED_PAYLOAD_BYTES);
   }
