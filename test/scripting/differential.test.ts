@@ -47,6 +47,18 @@ describe.skipIf(lacks("redis-8.0"))(`Lua agrees with Redis 8.0 (RTS_SEED=${SEED}
     await compare(make.repeat(300 * SCALE, () => ["SCRIPT", "LOAD", damaged()]));
   });
 
+  test("remainders around the divisor, twice the divisor and 2^31", async () => {
+    const numbers = [1, 2, 3, 5, 6, 7, -1, -7, 2.5, 2 ** 30 - 1, 2 ** 30, 2 ** 31 - 2, 2 ** 31 - 1, 2 ** 31];
+    const [remainders] = await compareScripts([
+      `local all = {}
+       for _, a in ipairs({0, ${numbers}}) do
+         for _, b in ipairs({${numbers}}) do all[#all + 1] = tostring(a % b) end
+       end
+       return all`,
+    ]);
+    expect(remainders).toHaveLength((numbers.length + 1) * numbers.length);
+  });
+
   test("string patterns", () => compareCalls(500, make.patternCalls));
 
   test("numbers as text", () => compareCalls(400, make.formatCalls));

@@ -9,7 +9,7 @@ const ENGINE_OPTIONS: Readonly<Record<string, string>> = {
   // The accessors under a command nest deeper than the default of 5, and would stay calls.
   BUN_JSC_maximumInliningDepth: "12",
   // Copying, comparing and replying are longer than the default of 170 bytecodes. Inlined, they share their checks.
-  // At 500, SET gains a tenth more, but compiling takes three times as long.
+  // At 500, SET gains a little more, but compiling takes three times as long.
   BUN_JSC_maximumFunctionForCallInlineCandidateBytecodeCostForFTL: "300",
   // A thread that touches heap pages ahead of time only costs a server that makes little garbage.
   BUN_JSC_useWarmUpMarkedBlocks: "0",

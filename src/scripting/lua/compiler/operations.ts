@@ -11,9 +11,14 @@ export interface Operation {
   readonly mark: number;
 }
 
-/** For whole numbers that are not negative, an integer remainder is the same as Lua's formula and much faster. */
+/**
+ * For whole numbers that are not negative, an integer remainder is the same as Lua's formula and much faster. A counter
+ * or a sum that wraps around is below twice the divisor, and needs no division at all.
+ */
 function inlineModulo(a: string, b: string): string {
-  return `(${a}|0)===${a}&&${a}>=0&&(${b}|0)===${b}&&${b}>0?(${a}|0)%(${b}|0):${a}-Math.floor(${a}/${b})*${b}`;
+  const [x, y] = [`(${a}|0)`, `(${b}|0)`];
+  const remainder = `${x}<${y}?${x}:${x}-${y}<${y}?${x}-${y}:${x}%${y}`;
+  return `${x}===${a}&&${a}>=0&&${y}===${b}&&${b}>0?(${remainder}):${a}-Math.floor(${a}/${b})*${b}`;
 }
 
 const ARITHMETIC: Record<ArithmeticOperator | "negate", [ArithmeticEvent, (a: string, b: string) => string]> = {
