@@ -33,3 +33,8 @@ test("Deno runs a cluster, its tools, a script, a save and a reload", async () =
   expect(await waitFor(async () => (await owner.call("ZSCORE", "b", "m")) === "1.5")).toBe(true);
   await onDeno("cluster", "check", owner.address);
 }, 120_000);
+
+test("Deno serves with the default bind, whose two wildcards it cannot keep apart", async () => {
+  await using server = await startServer("rts", { bind: ["*", "-::*"] }, { program: [...DENO_RTS, "server"] });
+  expect(await server.call("PING")).toBe("PONG");
+});

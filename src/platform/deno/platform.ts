@@ -3,9 +3,9 @@ import type { Platform } from "../platform.ts";
 import { createClock } from "../portable/clock.ts";
 import { createDisk } from "../portable/disk.ts";
 import { portableMemory } from "../portable/memory.ts";
-import { createPortableNet } from "../portable/net.ts";
 import { createProcess } from "../portable/process.ts";
 import { systemRandom } from "../portable/random.ts";
+import { createDenoNet } from "./net.ts";
 
 declare const Deno: {
   readonly version: { readonly deno: string };
@@ -27,7 +27,7 @@ export function createDenoPlatform(): Platform {
     clock: createClock((task) => void setTimeout(task, 0)),
     disk: createDisk(tryLock),
     memory: portableMemory,
-    net: createPortableNet(),
+    net: createDenoNet(),
     process: createProcess({
       runtime: `deno ${Deno.version.deno}`,
       selfCommand: [Deno.execPath(), "run", "-A", Deno.mainModule],
