@@ -30,7 +30,8 @@ export function createDenoPlatform(): Platform {
     net: createDenoNet(),
     process: createProcess({
       runtime: `deno ${Deno.version.deno}`,
-      selfCommand: [Deno.execPath(), "run", "-A", Deno.mainModule],
+      // Deno aborts at start-up if its code cache is stale.
+      selfCommand: [Deno.execPath(), "run", "-A", "--no-code-cache", Deno.mainModule],
       // Deno raises the limit as far as it may when it starts.
       raiseFileLimit: (wanted) => wanted,
       // Deno has Unix datagram sockets only behind an unstable flag.
