@@ -58,7 +58,7 @@ export async function* reshard(): AsyncGenerator<Result> {
   yield cost(
     "Moving a million keys with each one's own tool",
     "s",
-    await interleave(RTS_AND_REDIS, 1, moveAMillionKeys),
+    await interleave(RTS_AND_REDIS, 3, moveAMillionKeys),
     "seconds",
   );
 }

@@ -69,19 +69,21 @@ function* refuseStarving(input: RdbInput, steps: Steps): Steps {
   }
 }
 
-/** Shows the payload's value to the visitor. Throws BadValue. */
-export function readPayloadValue({ version, input }: OpenPayload, visitor: DataVisitor): Steps {
+/** At the top level: a generator function that is made anew for each payload costs more than reading a small one. */
+function* readValue({ version, input }: OpenPayload, visitor: DataVisitor): Steps {
   const entry = new KeyEntry();
   const values = new ValueReader(input, visitor);
-  function* read(): Steps {
-    const rest = yield* input.once(() => {
-      entry.rdbType = values.typeFrom(input.byte(), version);
-      return values.begin(entry);
-    });
-    if (rest) yield* rest;
-    visitor.endKey(entry);
-  }
-  return refuseStarving(input, read());
+  const rest = yield* input.once(() => {
+    entry.rdbType = values.typeFrom(input.byte(), version);
+    return values.begin(entry);
+  });
+  if (rest) yield* rest;
+  visitor.endKey(entry);
+}
+
+/** Shows the payload's value to the visitor. Throws BadValue. */
+export function readPayloadValue(payload: OpenPayload, visitor: DataVisitor): Steps {
+  return refuseStarving(payload.input, readValue(payload, visitor));
 }
 
 /** `sources` are byte strings. */

@@ -23,6 +23,7 @@ const LINE_FEED = 0x0a;
 const MAX_LINE_BYTES = 1024 * 1024;
 const MAX_DEPTH = 1024;
 const LINE_END = "\r\n";
+const OK_LINE = "+OK\r\n";
 const VERBATIM_PREFIX = "txt:".length;
 const AGGREGATE_KINDS: Readonly<Record<string, ReplyKind>> = { "%": "map", "~": "set", ">": "push" };
 
@@ -64,6 +65,10 @@ export class ReplyParser {
 
   #take(bytes: Buffer, end: number): void {
     this.#partial += bytes.toString("latin1", this.position, end);
+    this.#advance(end);
+  }
+
+  #advance(end: number): void {
     this.#replyBytes += end - this.position;
     this.position = end;
     this.#admit(0);
@@ -96,6 +101,10 @@ export class ReplyParser {
     if (this.#replyBytes === 0 && bytes[at] === LINE_FEED) {
       this.position++;
       return undefined;
+    }
+    if (this.#partial === "" && isOkLine(bytes, at, end)) {
+      this.#advance(at + OK_LINE.length);
+      return this.#kinded("status", "OK");
     }
     while (at < end && bytes[at] !== LINE_FEED) at++;
     this.#take(bytes, Math.min(at + 1, end));
@@ -180,6 +189,13 @@ export class ReplyParser {
   #kinded(kind: ReplyKind, value: KindedReply["value"]): Reply {
     return this.#keepsKinds ? new KindedReply(kind, value) : value;
   }
+}
+
+/** MIGRATE gets one for each key, so it is read without making a string. */
+function isOkLine(bytes: Buffer, start: number, end: number): boolean {
+  if (end - start < OK_LINE.length) return false;
+  for (let i = 0; i < OK_LINE.length; i++) if (bytes[start + i] !== OK_LINE.charCodeAt(i)) return false;
+  return true;
 }
 
 function unexpected(text: string): MalformedReply {

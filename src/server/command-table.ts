@@ -39,6 +39,8 @@ export class CommandTable {
   /** By the name that clients use, which `rename` may have changed. */
   readonly #callable = new Map<string, Command>();
   #byBytes = new NameIndex<Command>();
+  /** The latest name that `#byBytes` left out. It tends to come again, as RESTORE-ASKING does for each key. */
+  #lastByText: { readonly name: string; readonly command: Command } | undefined = undefined;
 
   /** A container comes before its subcommands, which may be added by other features. */
   add(group: Group, specs: readonly CommandSpec[]): void {
@@ -85,6 +87,7 @@ export class CommandTable {
     const entries = [...this.#callable].map(([name, command]) => [name === from ? to : name, command] as const);
     this.#callable.clear();
     this.#byBytes = new NameIndex();
+    this.#lastByText = undefined;
     for (const [name, command] of entries) if (name !== "") this.#makeCallable(name, command);
   }
 
@@ -100,7 +103,13 @@ export class CommandTable {
   }
 
   #findByText(args: Args): Command | undefined {
-    return args.length(0) > MAX_NAME_BYTES ? undefined : this.#callable.get(args.lower(0));
+    const last = this.#lastByText;
+    if (last && args.is(0, last.name)) return last.command;
+    if (args.length(0) > MAX_NAME_BYTES) return undefined;
+    const name = args.lower(0);
+    const command = this.#callable.get(name);
+    if (command) this.#lastByText = { name, command };
+    return command;
   }
 
   #makeCallable(name: string, command: Command): void {

@@ -22,6 +22,8 @@ function parse(text, pieceBytes = text.length, options = {}) {
 
 const SAMPLES = [
   ["+OK\r\n", "OK"],
+  ["++OK\r\n", "+OK"],
+  ["*2\r\n+OK\r\n$3\r\n+OK\r\n", ["OK", "+OK"]],
   ["\n\n+CONTINUE\r\n", "CONTINUE"],
   ["-ERR no\r\n", new ReplyError("ERR no")],
   ["!4\r\nE\r\nR\r\n", new ReplyError("E\r\nR")],

@@ -53,3 +53,11 @@ test.each([
 ])("the syntax %s is read as %s", (syntax, expected) => {
   expect(parseSyntax(syntax).map(outline).join(" ")).toBe(expected);
 });
+
+test("long command names that follow each other are told apart, in any case", async () => {
+  await using server = await startServer();
+  const lines = ["ZADD z 1 a 2 b", "ZRANGEBYSCORE z 1 2", "zRangeByScore z 1 1", "ZREVRANGEBYSCORE z 2 1"];
+  const replies = await server.wire.pipeline([...lines, "ZREVRANGEBYSCORX z 2 1"].map((line) => line.split(" ")));
+  expect(replies.slice(1, 4)).toEqual([["a", "b"], ["a"], ["b", "a"]]);
+  expect(replies[4].error).toContain("unknown command");
+});
