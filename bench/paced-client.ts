@@ -47,7 +47,9 @@ export async function pacedLatencies(
   };
   const connections = await Promise.all(Array.from({ length: CONNECTIONS }, open));
   const startMs = performance.now();
-  for (let sent = 0; !isDone(); await new Promise(setImmediate)) {
+  // A light load leaves the core idle. With every core and the disk busy, a host may pause the whole virtual machine.
+  const pause = batch === 1 ? () => Bun.sleep(1) : () => new Promise(setImmediate);
+  for (let sent = 0; !isDone(); await pause()) {
     for (; sent * batch < ((performance.now() - startMs) * perSecond) / 1000; sent++) {
       connections[sent % CONNECTIONS].send((sent * batch) % (PREPARED_REQUESTS - batch));
     }
