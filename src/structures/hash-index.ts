@@ -91,6 +91,11 @@ export class HashIndex {
     return (words[wordOf(entry)] + 1 + homeOf(hash, words[wordOf(entry) + 1])) | 0;
   }
 
+  /** The segment that an insert of `hash` changes. Its header is a cache miss of its own. */
+  segment(table: Handle, hash: number): Handle {
+    return this.#word(this.#entry(table, hash), 0);
+  }
+
   /** The first slot that holds `hash`. */
   find(table: Handle, hash: number): Slot {
     return this.findFrom(this.home(table, hash), hash);
