@@ -39,14 +39,15 @@ export class AccessClock {
     return this.countsFrequency ? (this.#minute << 8) | INITIAL_FREQUENCY : this.#second;
   }
 
-  touch(record: KeyRecord): void {
-    if (!this.isSuspended) this.markUsed(record);
+  /** `access` is what the record bears now. */
+  touch(record: KeyRecord, access: number): void {
+    if ((access !== this.#second || this.countsFrequency) && !this.isSuspended) this.markUsed(record);
   }
 
   /** Even under CLIENT NO-TOUCH, as TOUCH does. */
   markUsed(record: KeyRecord): void {
     if (this.countsFrequency) this.#countUse(record);
-    else if (this.#records.access(record) !== this.#second) this.#records.setAccess(record, this.#second);
+    else this.#records.setAccess(record, this.#second);
   }
 
   idleSeconds(record: KeyRecord): number {

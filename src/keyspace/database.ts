@@ -8,7 +8,16 @@ import { type Dataset, SIZE_CLASSES, sizeClassOf } from "./dataset.ts";
 import { ANY_TYPE, Encoding, Type, type WantedType } from "./encoding.ts";
 import { EventClass } from "./events.ts";
 import type { Keyspace } from "./keyspace.ts";
-import { fitsInline, type KeyRecord, MISSING, NO_EXPIRY, type Records } from "./records.ts";
+import {
+  accessIn,
+  fitsInline,
+  hasExpiryIn,
+  type KeyRecord,
+  MISSING,
+  NO_EXPIRY,
+  type Records,
+  typeIn,
+} from "./records.ts";
 
 /**
  * One numbered database, and the gate through which its keys change. A key is named by arguments and an index.
@@ -71,31 +80,32 @@ export class Database {
   /** Counts a hit or a miss, but not a use of the key: for EXISTS, TYPE, TTL and the like. */
   peek(args: Args, index: number): KeyRecord {
     const record = this.lookUp(args, index);
-    if (record !== MISSING) {
-      this.keyspace.stats.hits++;
-    } else {
-      this.keyspace.stats.misses++;
-      this.notify(args, index, EventClass.KeyMiss, "keymiss");
-    }
+    if (record === MISSING) return this.#miss(args, index);
+    this.keyspace.stats.hits++;
     return record;
   }
 
   /** The record must not be changed. Throws WRONGTYPE. */
   read(args: Args, index: number, type: WantedType): KeyRecord {
-    const record = this.peek(args, index);
-    return record === MISSING ? MISSING : this.#use(record, type);
+    const record = this.find(args, index);
+    if (record === MISSING) return this.#miss(args, index);
+    const header = this.#records.header(record);
+    if (hasExpiryIn(header) && this.applyExpiry(record) === MISSING) return this.#miss(args, index);
+    this.keyspace.stats.hits++;
+    return this.#use(record, header, type);
   }
 
   /** The record may be changed. Throws WRONGTYPE. */
   write(args: Args, index: number, type: WantedType): KeyRecord {
     const record = this.find(args, index);
     if (record === MISSING) return MISSING;
-    if (this.#records.hasExpiry(record) && this.keyspace.isExpired(record)) {
+    const header = this.#records.header(record);
+    if (hasExpiryIn(header) && this.keyspace.isExpired(record)) {
       this.drop(record, "expired");
       return MISSING;
     }
     this.keyspace.snapshot?.preserve(this.data, record);
-    return this.#use(record, type);
+    return this.#use(record, header, type);
   }
 
   /** Like `write`, but counts a hit or a miss: for commands that also return the value. */
@@ -343,9 +353,15 @@ export class Database {
     return position;
   }
 
-  #use(record: KeyRecord, type: WantedType): KeyRecord {
-    this.keyspace.access.touch(record);
-    if (type !== ANY_TYPE && this.#records.type(record) !== type) throw WRONG_TYPE;
+  #miss(args: Args, index: number): KeyRecord {
+    this.keyspace.stats.misses++;
+    this.notify(args, index, EventClass.KeyMiss, "keymiss");
+    return MISSING;
+  }
+
+  #use(record: KeyRecord, header: number, type: WantedType): KeyRecord {
+    this.keyspace.access.touch(record, accessIn(header));
+    if (type !== ANY_TYPE && typeIn(header) !== type) throw WRONG_TYPE;
     return record;
   }
 

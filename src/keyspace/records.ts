@@ -44,6 +44,20 @@ function sizeOf(keyLength: number, payloadLength: number, hasExpiry: boolean): n
   return HEADER_BYTES + keyLength + payloadLength + (hasExpiry ? EXPIRY_BYTES : 0);
 }
 
+// Finding a record's words costs more than reading them, so the hottest callers get its `header` once and ask these.
+
+export function hasExpiryIn(header: number): boolean {
+  return (header & HAS_EXPIRY) !== 0;
+}
+
+export function typeIn(header: number): Type {
+  return typeOfEncoding((header & ENCODING_MASK) as Encoding);
+}
+
+export function accessIn(header: number): number {
+  return header >>> ACCESS_SHIFT;
+}
+
 export class Records {
   readonly #arena: Arena;
 
@@ -95,21 +109,26 @@ export class Records {
     return this.#arena.block(record);
   }
 
+  /** Word 0. */
+  header(record: KeyRecord): number {
+    return this.#arena.words(record)[wordOf(record)];
+  }
+
   encoding(record: KeyRecord): Encoding {
-    return (this.#header(record) & ENCODING_MASK) as Encoding;
+    return (this.header(record) & ENCODING_MASK) as Encoding;
   }
 
   type(record: KeyRecord): Type {
-    return typeOfEncoding(this.encoding(record));
+    return typeIn(this.header(record));
   }
 
   isInline(record: KeyRecord): boolean {
-    return (this.#header(record) & ENCODING_MASK) === Encoding.InlineString;
+    return (this.header(record) & ENCODING_MASK) === Encoding.InlineString;
   }
 
   /** Inline, and with no expiry. */
   isLastingInline(record: KeyRecord): boolean {
-    return (this.#header(record) & (ENCODING_MASK | HAS_EXPIRY)) === Encoding.InlineString;
+    return (this.header(record) & (ENCODING_MASK | HAS_EXPIRY)) === Encoding.InlineString;
   }
 
   keyStart(record: KeyRecord): number {
@@ -131,9 +150,12 @@ export class Records {
   }
 
   hasKey(record: KeyRecord, block: Block, start: number, length: number): boolean {
-    return (
-      this.keyLength(record) === length && equalBytes(this.block(record), this.keyStart(record), block, start, length)
-    );
+    const words = this.#arena.words(record);
+    const at = wordOf(record);
+    const isInline = (words[at] & ENCODING_MASK) === Encoding.InlineString;
+    if ((isInline ? words[at + 1] & 0xffff : words[at + 1]) !== length) return false;
+    const keyStart = (at << 2) + (isInline ? HEADER_BYTES : HEADER_BYTES + ROOTED_PAYLOAD_BYTES);
+    return equalBytes(this.#arena.block(record), keyStart, block, start, length);
   }
 
   inlineStart(record: KeyRecord): number {
@@ -169,7 +191,7 @@ export class Records {
   }
 
   hasExpiry(record: KeyRecord): boolean {
-    return (this.#header(record) & HAS_EXPIRY) !== 0;
+    return hasExpiryIn(this.header(record));
   }
 
   expiryMs(record: KeyRecord): Int64 {
@@ -181,7 +203,7 @@ export class Records {
   }
 
   mark(record: KeyRecord): number {
-    return (this.#header(record) & MARK_MASK) >> MARK_SHIFT;
+    return (this.header(record) & MARK_MASK) >> MARK_SHIFT;
   }
 
   setMark(record: KeyRecord, mark: number): void {
@@ -189,15 +211,11 @@ export class Records {
   }
 
   access(record: KeyRecord): number {
-    return this.#header(record) >>> ACCESS_SHIFT;
+    return accessIn(this.header(record));
   }
 
   setAccess(record: KeyRecord, access: number): void {
     this.#setBits(record, -1 << ACCESS_SHIFT, access << ACCESS_SHIFT);
-  }
-
-  #header(record: KeyRecord): number {
-    return this.#arena.words(record)[wordOf(record)];
   }
 
   #setBits(record: KeyRecord, mask: number, bits: number): void {

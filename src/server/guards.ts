@@ -34,17 +34,16 @@ export type Guard = (client: Client, flags: number) => Verdict;
 
 /** What a command must pass before it runs. A guard is installed only while it could object, so idle ones are free. */
 export class Guards {
+  /** A field and not a getter, as every command asks. */
+  isEmpty = true;
   readonly #byStage: (Guard | undefined)[] = Object.values(Stage).map(() => undefined);
   #active: readonly Guard[] = [];
-
-  get isEmpty(): boolean {
-    return this.#active.length === 0;
-  }
 
   set(stage: Stage, guard: Guard | undefined): void {
     if (this.#byStage[stage] === guard) return;
     this.#byStage[stage] = guard;
     this.#active = this.#byStage.filter((each) => each !== undefined);
+    this.isEmpty = this.#active.length === 0;
   }
 
   /** For EXEC and scripts, which check some stages again for each command that they run. */

@@ -1,10 +1,8 @@
 /** A list of listeners. Those on a hot path should listen only while they have work. */
 export class Hook<Arguments extends unknown[] = []> {
+  /** A field and not a getter, as every command asks. */
+  isEmpty = true;
   #listeners: readonly ((...args: Arguments) => void)[] = [];
-
-  get isEmpty(): boolean {
-    return this.#listeners.length === 0;
-  }
 
   /** Adds or removes the listener. Doing either twice is harmless. */
   listen(listener: (...args: Arguments) => void, isListening = true): void {
@@ -12,6 +10,7 @@ export class Hook<Arguments extends unknown[] = []> {
     this.#listeners = isListening
       ? [...this.#listeners, listener]
       : this.#listeners.filter((other) => other !== listener);
+    this.isEmpty = this.#listeners.length === 0;
   }
 
   emit(...args: Arguments): void {
