@@ -27,7 +27,7 @@ export class Block {
 const LOOP_COPY_BYTES = 128;
 
 /** The ranges must not overlap: use `copyWithin` for that. */
-export function copyBytes(source: Block, from: number, target: Block, to: number, length: number): void {
+export const copyBytes = (source: Block, from: number, target: Block, to: number, length: number): void => {
   if (length > LOOP_COPY_BYTES) {
     source.bytes.copy(target.bytes, to, from, from + length);
   } else if (length >= 4) {
@@ -39,9 +39,9 @@ export function copyBytes(source: Block, from: number, target: Block, to: number
   } else {
     for (let i = 0; i < length; i++) target.bytes[to + i] = source.bytes[from + i];
   }
-}
+};
 
-export function equalBytes(a: Block, aStart: number, b: Block, bStart: number, length: number): boolean {
+export const equalBytes = (a: Block, aStart: number, b: Block, bStart: number, length: number): boolean => {
   if (length < 4) {
     for (let i = 0; i < length; i++) if (a.bytes[aStart + i] !== b.bytes[bStart + i]) return false;
     return true;
@@ -53,7 +53,7 @@ export function equalBytes(a: Block, aStart: number, b: Block, bStart: number, l
     if (left.getInt32(aStart + i, true) !== right.getInt32(bStart + i, true)) return false;
   }
   return left.getInt32(aStart + last, true) === right.getInt32(bStart + last, true);
-}
+};
 
 /** Negative, zero or positive, in `memcmp` order with the shorter first on a tie. */
 export function compareBytes(

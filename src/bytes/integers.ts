@@ -86,9 +86,7 @@ function writePair(target: Uint8Array, at: number, pair: number): void {
 }
 
 /** Exact below 1029. */
-export function divideByTen(value: number): number {
-  return Math.imul(value, 205) >> 11;
-}
+export const divideByTen = (value: number): number => Math.imul(value, 205) >> 11;
 
 function smallDigitCount(value: number): number {
   if (value < 10_000) return value < 100 ? (value < 10 ? 1 : 2) : value < 1000 ? 3 : 4;

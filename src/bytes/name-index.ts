@@ -7,15 +7,14 @@ const MAX_BYTES = 12;
 const LOWER_CASE = 0x20202020;
 
 /** One of a name's three words: in lower case, and zero past the name's end. */
-function wordOf(view: DataView, start: number, length: number, offset: number): number {
+const wordOf = (view: DataView, start: number, length: number, offset: number): number => {
   if (length <= offset) return 0;
   const word = view.getInt32(start + offset, true) | LOWER_CASE;
   return length >= offset + 4 ? word : word & ((1 << ((length - offset) << 3)) - 1);
-}
+};
 
-function bucketOf(first: number, second: number): number {
-  return Math.imul(first ^ Math.imul(second, 31), 0x9e3779b1) >>> (32 - BUCKET_BITS);
-}
+const bucketOf = (first: number, second: number): number =>
+  Math.imul(first ^ Math.imul(second, 31), 0x9e3779b1) >>> (32 - BUCKET_BITS);
 
 /**
  * Finds a name in any letter case by comparing three words. It is a shortcut: it leaves out names that are long or hold

@@ -7,9 +7,7 @@ import { SlotTables } from "./slot-tables.ts";
 export const SIZE_CLASSES = 34;
 
 /** Class 0 is empty, and class n holds lengths from 2^(n-1) up to 2^n - 1. */
-export function sizeClassOf(length: number): number {
-  return 32 - Math.clz32(length);
-}
+export const sizeClassOf = (length: number): number => 32 - Math.clz32(length);
 
 /** The contents of one database. SWAPDB exchanges two, and a flush detaches one, which a snapshot may go on reading. */
 export class Dataset {

@@ -29,6 +29,4 @@ export type Encoding = (typeof Encoding)[keyof typeof Encoding];
 
 const TYPE_OF_ENCODING = Uint8Array.of(0, 0, 1, 1, 2, 2, 2, 3, 3, 4, 4, 4, 4, 5);
 
-export function typeOfEncoding(encoding: Encoding): Type {
-  return TYPE_OF_ENCODING[encoding] as Type;
-}
+export const typeOfEncoding = (encoding: Encoding): Type => TYPE_OF_ENCODING[encoding] as Type;

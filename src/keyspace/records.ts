@@ -36,27 +36,19 @@ export type KeyRecord = Handle;
 export const MISSING: KeyRecord = NULL;
 export const NO_EXPIRY = -1;
 
-export function fitsInline(keyLength: number, valueLength: number): boolean {
-  return keyLength <= MAX_INLINE_KEY_BYTES && valueLength <= MAX_INLINE_VALUE_BYTES;
-}
+export const fitsInline = (keyLength: number, valueLength: number): boolean =>
+  keyLength <= MAX_INLINE_KEY_BYTES && valueLength <= MAX_INLINE_VALUE_BYTES;
 
-function sizeOf(keyLength: number, payloadLength: number, hasExpiry: boolean): number {
-  return HEADER_BYTES + keyLength + payloadLength + (hasExpiry ? EXPIRY_BYTES : 0);
-}
+const sizeOf = (keyLength: number, payloadLength: number, hasExpiry: boolean): number =>
+  HEADER_BYTES + keyLength + payloadLength + (hasExpiry ? EXPIRY_BYTES : 0);
 
 // Finding a record's words costs more than reading them, so the hottest callers get its `header` once and ask these.
 
-export function hasExpiryIn(header: number): boolean {
-  return (header & HAS_EXPIRY) !== 0;
-}
+export const hasExpiryIn = (header: number): boolean => (header & HAS_EXPIRY) !== 0;
 
-export function typeIn(header: number): Type {
-  return typeOfEncoding((header & ENCODING_MASK) as Encoding);
-}
+export const typeIn = (header: number): Type => typeOfEncoding((header & ENCODING_MASK) as Encoding);
 
-export function accessIn(header: number): number {
-  return header >>> ACCESS_SHIFT;
-}
+export const accessIn = (header: number): number => header >>> ACCESS_SHIFT;
 
 export class Records {
   readonly #arena: Arena;

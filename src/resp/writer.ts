@@ -295,7 +295,7 @@ export class Writer {
 }
 
 /** For a value from 0 to 99. */
-function writeShortHeader(view: DataView, at: number, type: number, value: number): number {
+const writeShortHeader = (view: DataView, at: number, type: number, value: number): number => {
   if (value < 10) {
     view.setInt32(at, type | ((ZERO + value) << 8) | (CRLF << 16), true);
     return at + 4;
@@ -304,7 +304,7 @@ function writeShortHeader(view: DataView, at: number, type: number, value: numbe
   view.setInt32(at, type | ((ZERO + tens) << 8) | ((ZERO + value - 10 * tens) << 16), true);
   view.setUint16(at + 3, CRLF, true);
   return at + 5;
-}
+};
 
 function writeHeader({ bytes, view }: Block, at: number, type: number, value: Int64): number {
   if (typeof value === "number" && value >= 0 && value < 100) return writeShortHeader(view, at, type, value);

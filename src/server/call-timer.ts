@@ -20,6 +20,7 @@ export class CallTimer {
   slowMs = Number.POSITIVE_INFINITY;
   readonly #server: Server;
   readonly #clock: Clock;
+  readonly #commandRan: Server["hooks"]["commandRan"];
   #startMs = 0;
   #deferredCalls = 0;
   #deferredClient: Client | undefined = undefined;
@@ -27,6 +28,7 @@ export class CallTimer {
   constructor(server: Server) {
     this.#server = server;
     this.#clock = server.platform.clock;
+    this.#commandRan = server.hooks.commandRan;
   }
 
   start(): void {
@@ -58,7 +60,7 @@ export class CallTimer {
   }
 
   #maySaveReadings(): boolean {
-    return this.slowMs >= SHARED_TIMING_MIN_SLOW_MS && this.#server.hooks.commandRan.isEmpty;
+    return this.slowMs >= SHARED_TIMING_MIN_SLOW_MS && this.#commandRan.isEmpty;
   }
 
   defer(client: Client): void {

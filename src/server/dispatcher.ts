@@ -15,7 +15,7 @@ import {
   TOUCHES_ANY_KEY,
   WRITE,
 } from "./command.ts";
-import { type Guard, HANDLED, POSTPONE, Stage, type Verdict } from "./guards.ts";
+import { type Guard, type Guards, HANDLED, POSTPONE, Stage, type Verdict } from "./guards.ts";
 import { protectedCommand, replyWithFailure, unknownCommand } from "./refusals.ts";
 import type { Server } from "./server.ts";
 
@@ -39,11 +39,13 @@ export class Dispatcher {
   readonly #server: Server;
   readonly #keyspace: Keyspace;
   readonly #clock: Clock;
+  readonly #guards: Guards;
 
   constructor(server: Server) {
     this.#server = server;
     this.#keyspace = server.keyspace;
     this.#clock = server.platform.clock;
+    this.#guards = server.guards;
     this.timer = new CallTimer(server);
   }
 
@@ -154,7 +156,7 @@ export class Dispatcher {
       if (client.has(ClientFlag.Replica) && (command.flags & (READONLY | WRITE | MAY_REPLICATE)) !== 0)
         return NOT_FOR_REPLICAS;
     }
-    const guards = this.#server.guards;
+    const guards = this.#guards;
     if (guards.isEmpty) return undefined;
     return guards.check(client, command.flagsOfCall === undefined ? command.flags : command.flagsOfCall(client));
   }

@@ -13,14 +13,10 @@ export const REGION_BYTES = 8 << REGION_SHIFT;
 export const MAX_REGIONS = 511;
 
 /** The byte offset of an allocation within `arena.block(handle)`. Always a multiple of 8. */
-export function offsetOf(handle: Handle): number {
-  return (handle & 0x7fffff) << 3;
-}
+export const offsetOf = (handle: Handle): number => (handle & 0x7fffff) << 3;
 
 /** The index of an allocation's first 32-bit word within `arena.words(handle)`. */
-export function wordOf(handle: Handle): number {
-  return (handle & 0x7fffff) << 1;
-}
+export const wordOf = (handle: Handle): number => (handle & 0x7fffff) << 1;
 
 export function handleAt(region: number, offset: number): Handle {
   return (region << REGION_SHIFT) | (offset >> 3);

@@ -41,13 +41,9 @@ export type Slot = Handle;
 /** One past the last cursor: the walk is over. */
 export const END_OF_TABLE = 2 ** 32;
 
-function prefixOf(hash: number, depth: number): number {
-  return (hash >>> 1) >>> (31 - depth);
-}
+const prefixOf = (hash: number, depth: number): number => (hash >>> 1) >>> (31 - depth);
 
-function homeOf(hash: number, shape: number): number {
-  return Math.imul((hash << shape) >>> 16, shape >> 8) >>> 16;
-}
+const homeOf = (hash: number, shape: number): number => Math.imul((hash << shape) >>> 16, shape >> 8) >>> 16;
 
 /**
  * Tables from a 32-bit hash to non-zero 32-bit values, usually handles. A hash may occur several times: the owner

@@ -8,10 +8,10 @@ import { ACCESS, DELETE, key, keyRange, RO, RW, UPDATE } from "../../server/key-
 import { type ExpiryUnit, expiryOption, parsePositiveExpiryMs } from "../expiry-argument.ts";
 import { applyExpiry, removeExpiry } from "../keys/expiry.ts";
 
-export function replyWithString({ db, reply }: Client, record: KeyRecord): void {
+export const replyWithString = ({ db, reply }: Client, record: KeyRecord): void => {
   if (record === MISSING) reply.nil();
   else db.keyspace.strings.write(record, reply);
-}
+};
 
 function getAndExpire(client: Client): void {
   const { db, args } = client;

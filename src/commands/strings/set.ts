@@ -15,7 +15,7 @@ const XX = 2;
 const GET = 4;
 const KEEP_TTL = 8;
 
-function store({ db, args }: Client, keyIndex: number, old: KeyRecord, valueIndex: number, expiryMs: Int64): void {
+const store = ({ db, args }: Client, keyIndex: number, old: KeyRecord, valueIndex: number, expiryMs: Int64): void => {
   const record = db.putString(
     args,
     keyIndex,
@@ -26,11 +26,11 @@ function store({ db, args }: Client, keyIndex: number, old: KeyRecord, valueInde
     expiryMs,
   );
   db.changed(record, EventClass.String, "set");
-}
+};
 
-function overwrite(client: Client, keyIndex: number): void {
+const overwrite = (client: Client, keyIndex: number): void => {
   store(client, keyIndex, client.db.write(client.args, keyIndex, ANY_TYPE), keyIndex + 1, NO_EXPIRY);
-}
+};
 
 function storeExpiring(client: Client, old: KeyRecord, valueIndex: number, expiryMs: Int64): void {
   store(client, 1, old, valueIndex, expiryMs);
