@@ -1,4 +1,5 @@
 import type { Clock } from "../platform/clock.ts";
+import type { Args } from "../resp/args.ts";
 import type { Client } from "./client.ts";
 import { BRIEF, FAST } from "./command.ts";
 import { LATENCY_BUCKETS, latencyBucket } from "./latency-histogram.ts";
@@ -10,6 +11,9 @@ const SHARED_TIMING_MAX_BYTES = 2048;
 const ALWAYS_TIMED_CALLS = 1000;
 const SAMPLE_PERIOD = 17;
 const NOT_TIMED = -1;
+
+export const isSmallCall = (args: Args, replyBytes: number): boolean =>
+  args.encodedLength + replyBytes < SHARED_TIMING_MAX_BYTES;
 
 /**
  * Times commands. Reading the clock costs a good part of a GET, so one reading ends a command and starts the next, and
@@ -39,9 +43,9 @@ export class CallTimer {
   mayDefer({ command, args, reply, wait }: Client, replyLengthBefore: number): boolean {
     return (
       (command.flags & (FAST | BRIEF)) !== 0 &&
-      args.encodedLength + reply.length - replyLengthBefore < SHARED_TIMING_MAX_BYTES &&
+      isSmallCall(args, reply.length - replyLengthBefore) &&
       wait === undefined &&
-      this.#maySaveReadings()
+      this.maySaveReadings()
     );
   }
 
@@ -49,7 +53,7 @@ export class CallTimer {
   startNested(client: Client): number {
     const { calls, flags } = client.command;
     const isSkipped = calls > ALWAYS_TIMED_CALLS && calls % SAMPLE_PERIOD !== 0 && (flags & FAST) !== 0;
-    return isSkipped && client.caller !== client && this.#maySaveReadings() ? NOT_TIMED : this.#clock.monotonicMs();
+    return isSkipped && client.caller !== client && this.maySaveReadings() ? NOT_TIMED : this.#clock.monotonicMs();
   }
 
   stopNested(client: Client, startMs: number): void {
@@ -59,13 +63,13 @@ export class CallTimer {
     this.record(client, spentMs, 1);
   }
 
-  #maySaveReadings(): boolean {
+  maySaveReadings(): boolean {
     return this.slowMs >= SHARED_TIMING_MIN_SLOW_MS && this.#commandRan.isEmpty;
   }
 
-  defer(client: Client): void {
+  defer(client: Client, calls: number): void {
     this.#deferredClient = client;
-    this.#deferredCalls++;
+    this.#deferredCalls += calls;
   }
 
   stop(client: Client): void {

@@ -2,11 +2,13 @@ import type { Keyspace } from "../keyspace/keyspace.ts";
 import type { Clock } from "../platform/clock.ts";
 import { Args } from "../resp/args.ts";
 import { ReplyError, wrongArity } from "../resp/reply-error.ts";
-import { CallTimer } from "./call-timer.ts";
+import type { RequestParser } from "../resp/request-parser.ts";
+import { CallTimer, isSmallCall } from "./call-timer.ts";
 import { type Client, ClientFlag, MUST_OBEY } from "./client.ts";
 import {
   Command,
   type Continuation,
+  FAST,
   MAY_REPLICATE,
   NO_AUTH,
   NO_MULTI,
@@ -74,6 +76,69 @@ export class Dispatcher {
     if (client.heldPushes !== undefined) client.releasePushes();
   }
 
+  /** Whether calls of this command have nothing to pass but its arity, and nobody waits to hear of each. */
+  isPlainRead(client: Client, command: Command): boolean {
+    return (
+      (command.flags & (READONLY | FAST | MAY_REPLICATE | PROTECTED)) === (READONLY | FAST) &&
+      client.flags === 0 &&
+      this.#guards.isEmpty &&
+      this.#server.hooks.afterCommand.isEmpty &&
+      this.timer.maySaveReadings()
+    );
+  }
+
+  /**
+   * `execute` for requests `first` to `last` of a batch, which all name one plain read. Calls that only give a short
+   * reply are counted together. Any other ends the run. Returns the last request that it ran.
+   */
+  executeReads(
+    client: Client,
+    command: Command,
+    batch: RequestParser,
+    args: Args,
+    first: number,
+    last: number,
+  ): number {
+    const { reply, failures } = client;
+    const { blocking, propagation } = this.#server;
+    const { changes } = this.#keyspace;
+    client.command = command;
+    client.args = args;
+    this.current = client;
+    let index = first;
+    for (; index < last; index++) {
+      batch.select(index, args);
+      if (!command.acceptsCount(args.count)) break;
+      const replyLength = reply.length;
+      const continuation = this.#invoke(client);
+      const isRoutine =
+        continuation === undefined &&
+        isSmallCall(args, reply.length - replyLength) &&
+        client.failures === failures &&
+        client.flags === 0 &&
+        client.wait === undefined &&
+        client.heldPushes === undefined &&
+        !propagation.hasPending &&
+        !blocking.hasReadyKeys;
+      if (isRoutine) continue;
+      this.#countReads(client, index - first);
+      this.#finish(client, continuation, changes, failures, replyLength, true);
+      if (client.heldPushes !== undefined) client.releasePushes();
+      return index;
+    }
+    this.#countReads(client, index - first);
+    this.current = undefined;
+    batch.select(index, args);
+    this.execute(client, command, args, index < last);
+    return index;
+  }
+
+  #countReads(client: Client, calls: number): void {
+    this.#server.stats.commands += calls;
+    client.command.calls += calls;
+    this.timer.defer(client, calls);
+  }
+
   /**
    * Runs `client.command` with `client.args` for EXEC or a script, with no checks. A continuation must be run to its
    * end by the caller, with `yield*`.
@@ -132,7 +197,17 @@ export class Dispatcher {
     const failuresBefore = client.failures;
     const replyLength = client.reply.length;
     this.current = client;
-    const continuation = this.#invoke(client);
+    this.#finish(client, this.#invoke(client), changesBefore, failuresBefore, replyLength, repeats);
+  }
+
+  #finish(
+    client: Client,
+    continuation: Continuation | undefined,
+    changesBefore: number,
+    failuresBefore: number,
+    replyLength: number,
+    repeats: boolean,
+  ): void {
     if (continuation === undefined) {
       this.#conclude(client, changesBefore, failuresBefore, repeats && this.timer.mayDefer(client, replyLength));
     } else {
@@ -189,7 +264,7 @@ export class Dispatcher {
       this.#passOn(client, changesBefore, true);
       propagation.commit((client.command.flags & TOUCHES_ANY_KEY) === 0);
     }
-    if (defersTiming) this.timer.defer(client);
+    if (defersTiming) this.timer.defer(client, 1);
     else if (isFinished) this.timer.stop(client);
     else this.timer.settle();
     this.current = undefined;

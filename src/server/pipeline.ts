@@ -82,8 +82,14 @@ export class Pipeline {
     let position = start;
     client.lastActiveMs = dispatcher.beginBatch();
     for (let index = 0; index < count; index++) {
-      parser.select(index, args);
-      if (args.count > 0) dispatcher.execute(client, commands[index], args, commands[index + 1] === commands[index]);
+      const command = commands[index];
+      const repeats = commands[index + 1] === command;
+      if (repeats && command !== undefined && dispatcher.isPlainRead(client, command)) {
+        index = dispatcher.executeReads(client, command, parser, args, index, this.#lastOfRun(index));
+      } else {
+        parser.select(index, args);
+        if (args.count > 0) dispatcher.execute(client, command, args, repeats);
+      }
       const end = parser.endOf(index);
       if (session.onRequestDone !== undefined) this.#reportDone(session, block, position, end - position);
       position = end;
@@ -92,6 +98,14 @@ export class Pipeline {
     }
     dispatcher.endBatch();
     return position;
+  }
+
+  /** The last of the requests from `first` on that name the same command. */
+  #lastOfRun(first: number): number {
+    const commands = this.#commands;
+    let last = first;
+    while (commands[last + 1] === commands[first]) last++;
+    return last;
   }
 
   #reportDone(session: Session, block: Block, start: number, length: number): void {
