@@ -1,3 +1,4 @@
+import { neverInline } from "../platform/jit.ts";
 import type { Dataset } from "./dataset.ts";
 import type { Keyspace } from "./keyspace.ts";
 import { RecordBatch } from "./record-batch.ts";
@@ -148,3 +149,6 @@ export class Snapshot {
     this.#keyspace.marksInUse = 1;
   }
 }
+
+// Every write passes here. Inlined, the encoder would be compiled into each of them, for seconds and tens of megabytes.
+neverInline(Snapshot.prototype.preserve);

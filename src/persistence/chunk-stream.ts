@@ -3,6 +3,7 @@ import type { BlockPool } from "../bytes/block-pool.ts";
 import { CRC64_BYTES, Crc64 } from "../bytes/crc64.ts";
 import type { Keyspace } from "../keyspace/keyspace.ts";
 import type { KeyRecord } from "../keyspace/records.ts";
+import { neverInline } from "../platform/jit.ts";
 import type { DataWriter } from "../rdb/writer.ts";
 import type { Steps } from "../structures/steps.ts";
 import { KeyWalker } from "./key-walker.ts";
@@ -146,3 +147,6 @@ export class ChunkStream {
     aside.chunkBytes = 0;
   }
 }
+
+// SAVE, the walk and the write gate share one compiled encoder.
+neverInline(ChunkStream.prototype.add);

@@ -80,15 +80,24 @@ export class Snapshots {
       }
     };
     const batch = new RecordBatch(keyspace);
+    const addBatch = (dbId: number): void => {
+      for (let i = 0; i < batch.length; i++) {
+        const record = batch.records[i];
+        if (keyspace.records.isInline(record)) {
+          stream.add(dbId, record);
+          continue;
+        }
+        stream.beginSlices(dbId, record);
+        while (!stream.addSlice()) drain(false);
+        if (stream.readyBytes >= CHUNK_BYTES) drain(false);
+      }
+      if (stream.readyBytes >= CHUNK_BYTES) drain(false);
+    };
     for (const db of keyspace.databases) {
       let cursor = 0;
       do {
         cursor = batch.fill(db.data, cursor, KEYS_PER_STEP);
-        for (let i = 0; i < batch.length; i++) {
-          stream.beginSlices(db.id, batch.records[i]);
-          while (!stream.addSlice()) drain(false);
-          if (stream.readyBytes >= CHUNK_BYTES) drain(false);
-        }
+        addBatch(db.id);
       } while (cursor !== 0);
       if (delayMs > 0) platform.clock.stall(delayMs * db.size);
     }

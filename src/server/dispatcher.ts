@@ -1,5 +1,6 @@
 import type { Keyspace } from "../keyspace/keyspace.ts";
 import type { Clock } from "../platform/clock.ts";
+import { neverInline } from "../platform/jit.ts";
 import { Args } from "../resp/args.ts";
 import { ReplyError, wrongArity } from "../resp/reply-error.ts";
 import type { RequestParser } from "../resp/request-parser.ts";
@@ -323,6 +324,9 @@ export class Dispatcher {
     else this.#clock.nextTurn(resume);
   }
 }
+
+// Compile time and memory grow faster than a function does, and a session's loop with a command in it is the largest.
+neverInline(Dispatcher.prototype.execute);
 
 function postponeAll(): Verdict {
   return POSTPONE;

@@ -1,3 +1,4 @@
+import { neverInline } from "../platform/jit.ts";
 import type { ReplyError } from "../resp/reply-error.ts";
 import type { Client } from "./client.ts";
 
@@ -60,3 +61,6 @@ export class Guards {
     return undefined;
   }
 }
+
+// Guards come and go, with every save for one, and each change would have the whole request path compiled larger.
+neverInline(Guards.prototype.check);
