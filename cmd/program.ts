@@ -2,9 +2,7 @@ import process from "node:process";
 import { Argument, Command, CommanderError, type OutputConfiguration } from "@commander-js/extra-typings";
 import { RTS_VERSION } from "../src/server/version.ts";
 import { declareCli } from "./cli/declare.ts";
-import { declareCluster, declareClusterTools } from "./cluster/declare.ts";
 import { EXIT_OK, EXIT_USAGE } from "./exit-codes.ts";
-import { declareAof, declareRdb } from "./files/declare.ts";
 import { examples, jsonOption, perform, withConnectionFlags } from "./flags.ts";
 import { note, print } from "./terminal/output.ts";
 
@@ -19,6 +17,34 @@ const PLAIN_OUTPUT: OutputConfiguration = {
   getOutHasColors: () => false,
   getErrHasColors: () => false,
 };
+
+interface ToolGroup {
+  readonly name: string;
+  readonly description: string;
+  readonly uses: readonly string[];
+  loadTools(): Promise<(group: Command) => void>;
+}
+
+const TOOL_GROUPS: readonly ToolGroup[] = [
+  {
+    name: "cluster",
+    description: "set up and run a cluster of rts, Redis or Valkey nodes",
+    uses: ["rts cluster up --masters 3 --replicas 1", "rts cluster status 127.0.0.1:7000"],
+    loadTools: async () => (await import("./cluster/declare.ts")).declareClusterTools,
+  },
+  {
+    name: "rdb",
+    description: "inspect, check, convert and salvage RDB files",
+    uses: ["rts rdb verify dump.rdb", "rts rdb dump dump.rdb | head"],
+    loadTools: async () => (await import("./files/declare.ts")).declareRdbTools,
+  },
+  {
+    name: "aof",
+    description: "check, repair and print append-only files",
+    uses: ["rts aof check appendonlydir"],
+    loadTools: async () => (await import("./files/declare.ts")).declareAofTools,
+  },
+];
 
 function declareSentinel(program: Command): void {
   const sentinel = program
@@ -69,11 +95,14 @@ export async function runProgram(args: readonly string[]): Promise<void> {
     );
   declareSentinel(program);
   declareCli(program);
-  const cluster = declareCluster(program);
-  // Their many flags would add a tenth to the start of every other subcommand.
-  if (args.includes("cluster") || args.includes("completion")) declareClusterTools(cluster);
-  declareRdb(program);
-  declareAof(program);
+  for (const { name, description, uses, loadTools } of TOOL_GROUPS) {
+    const group = program
+      .command(name)
+      .description(description)
+      .addHelpText("after", examples(...uses));
+    // Their many flags would add a quarter to the start of every other subcommand.
+    if (args.includes(name) || args.includes("completion")) (await loadTools())(group);
+  }
   declareCompletion(program);
 
   try {

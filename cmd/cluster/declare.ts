@@ -131,13 +131,6 @@ function declareMembership(cluster: Command): void {
     .action((address, node, flags) => perform(flags, async () => (await members()).failover(address, node, flags)));
 }
 
-export function declareCluster(program: Command): Command {
-  return program
-    .command("cluster")
-    .description("set up and run a cluster of rts, Redis or Valkey nodes")
-    .addHelpText("after", examples("rts cluster up --masters 3 --replicas 1", "rts cluster status 127.0.0.1:7000"));
-}
-
 export function declareClusterTools(cluster: Command): void {
   declareSetUp(cluster);
   declareReports(cluster);

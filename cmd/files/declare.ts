@@ -95,21 +95,12 @@ function declareRdbRewriting(rdb: Command): void {
     .action((file, output, flags) => perform(flags, async () => (await rewriting()).salvage(file, output, flags)));
 }
 
-export function declareRdb(program: Command): void {
-  const rdb = program
-    .command("rdb")
-    .description("inspect, check, convert and salvage RDB files")
-    .addHelpText("after", examples("rts rdb verify dump.rdb", "rts rdb dump dump.rdb | head"));
+export function declareRdbTools(rdb: Command): void {
   declareRdbReading(rdb);
   declareRdbRewriting(rdb);
 }
 
-export function declareAof(program: Command): void {
-  const aof = program
-    .command("aof")
-    .description("check, repair and print append-only files")
-    .addHelpText("after", examples("rts aof check appendonlydir"));
-
+export function declareAofTools(aof: Command): void {
   aof
     .command("check")
     .description("look for torn tails, open transactions and damage; exit 1 if any is left")
