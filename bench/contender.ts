@@ -11,6 +11,8 @@ export type Kind = (typeof KINDS)[number];
 export const RTS = join(import.meta.dir, "../dist/rts");
 export const ON_SERVER_CORE = ["taskset", "-c", "0"];
 export const ON_CLIENT_CORE = ["taskset", "-c", "1"];
+/** A child must ask for this, or it inherits the client's core from the benchmark. */
+export const ON_EITHER_CORE = ["taskset", "-c", "0,1"];
 
 const PATIENCE_MS = 300_000;
 

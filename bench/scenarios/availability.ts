@@ -1,10 +1,21 @@
 import { Cluster } from "ioredis";
-import { Contender, KINDS, type Kind, programOf, RTS, run, secondsOf, startAll, until } from "../contender.ts";
+import {
+  Contender,
+  KINDS,
+  type Kind,
+  ON_EITHER_CORE,
+  programOf,
+  RTS,
+  run,
+  secondsOf,
+  startAll,
+  until,
+} from "../contender.ts";
 import { MILLION } from "../load.ts";
 import { cost, interleave, type Result } from "../results.ts";
 
 const RTS_AND_REDIS = KINDS.slice(0, 2);
-const UNPINNED = { pinning: [] };
+const UNPINNED = { pinning: ON_EITHER_CORE };
 const KILLS = 10;
 const DOWN_AFTER_MS = 1000;
 const FAST_SYNC = ["--repl-diskless-sync-delay", "0"];
@@ -50,7 +61,7 @@ async function moveAMillionKeys(kind: Kind): Promise<{ seconds: number }> {
           slots,
           "--cluster-yes",
         ];
-  const seconds = await secondsOf(() => run(command, "ignore"));
+  const seconds = await secondsOf(() => run([...ON_EITHER_CORE, ...command], "ignore"));
   return { seconds: (seconds * MILLION) / (keys - (await source.redis.dbsize())) };
 }
 

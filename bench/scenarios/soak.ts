@@ -1,4 +1,4 @@
-import { Contender, run, until } from "../contender.ts";
+import { Contender, ON_EITHER_CORE, run, until } from "../contender.ts";
 import { benchmarkCommand } from "../load.ts";
 import { median, type Result } from "../results.ts";
 
@@ -26,7 +26,7 @@ const MIX = [
 
 /** rts alone: resident memory over a long mixed load, with an AOF, saves and a replica. */
 export async function* soak(): AsyncGenerator<Result> {
-  const options = { pinning: [] };
+  const options = { pinning: ON_EITHER_CORE };
   await using master = await Contender.start("rts", ["--appendonly", "yes", "--save", "30 1"], options);
   await using replica = await Contender.start("rts", ["--replicaof", "127.0.0.1", `${master.port}`], options);
   await until(async () => (await replica.info("replication", "master_link_status")) === "up", 100);
