@@ -7,6 +7,7 @@ import { Client, ClientFlag } from "./client.ts";
 import { OutputGauge } from "./output-gauge.ts";
 import type { Server } from "./server.ts";
 
+const INPUT_PIECE_BYTES = 16 * 1024;
 const UNCHECKED_REPLY_BYTES = 16 * 1024;
 const UNAUTHENTICATED_QUERY_LIMIT_BYTES = 1024 * 1024;
 const UNAUTHENTICATED_OUTPUT_LIMIT_BYTES = 1024 * 1024;
@@ -68,19 +69,19 @@ export class Session implements ConnectionHandler, WriterOwner {
 
   /**
    * Adds new input to what was kept, and returns how much it took. Only the rest of an unfinished argument is copied at
-   * first: if that ends the request, those after it can run where they are.
+   * first: if that ends the request, those after it can run where they are. Otherwise the input is copied in pieces,
+   * since what a client holds counts against `maxmemory`.
    */
   #continueKept(input: Block, length: number): number {
     let taken = 0;
-    for (
-      let end = Math.min(this.progress.missingBytes || length, length);
-      taken < length && this.queryEnd > 0;
-      end = length
-    ) {
-      this.#keep(input, taken, end - taken);
-      taken = end;
+    let wanted = this.progress.missingBytes || INPUT_PIECE_BYTES;
+    while (taken < length && this.queryEnd > 0) {
+      const piece = Math.min(wanted, length - taken);
+      this.#keep(input, taken, piece);
+      taken += piece;
       this.#enforceQueryLimit();
       this.runPending();
+      wanted = Math.max(this.progress.missingBytes, INPUT_PIECE_BYTES);
     }
     return taken;
   }

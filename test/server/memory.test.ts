@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { startServer } from "../support/servers.ts";
 import { waitFor } from "../support/wait.ts";
+import { encodeCommand } from "../support/wire.ts";
 
 const MB = 1024 * 1024;
 const VALUE = "v".repeat(500);
@@ -27,6 +28,20 @@ test("every policy keeps to the limit, and the volatile ones spare keys that hav
     expect(await server.call("DBSIZE")).toBeGreaterThan(1000);
     if (policy.startsWith("volatile")) expect(await survivors(server, "lasting", 300)).toBe(300);
   }
+});
+
+test("a long pipeline evicts nothing, wherever a read splits one of its requests", async () => {
+  await using server = await startServer("rts", { maxmemory: MB, "maxmemory-policy": "allkeys-lru" });
+  const request = encodeCommand(["EXISTS", VALUE, VALUE]);
+  await fill(server, "key", 1500);
+  for (const split of [2, 10, 300, 528, 800]) {
+    // The reply shows that the server has read the start of the request.
+    server.wire.write(`PING\r\n${request.slice(0, split)}`);
+    await server.wire.read();
+    server.wire.write(request.repeat(1000).slice(split));
+    expect(new Set(await Promise.all(range(1000).map(() => server.wire.read())))).toEqual(new Set([0]));
+  }
+  expect(await survivors(server, "key", 1500)).toBe(1500);
 });
 
 test("LRU, LFU and TTL each keep the keys that they should", async () => {
