@@ -31,6 +31,8 @@ const OK_PREFIX = 0x0d4b4f2b;
 const FRAME_BYTES = 32;
 /** Below this the buffer grows in larger steps, so that a long reply is copied less often. */
 const SMALL_OUTPUT_BYTES = 64 * 1024;
+/** How far the output may grow before its owner is asked again, however roomy the block. */
+const UNASKED_BYTES = 16 * 1024;
 
 /**
  * Encodes RESP2 or RESP3 into one pooled block. Text is byte strings. RESP3's types fall back to their RESP2 forms, and
@@ -44,7 +46,8 @@ export class Writer {
   end = 0;
   /** The output outgrew its limit and is being thrown away. Loops that reply without bound must check this. */
   isAbandoned = false;
-  #capacity = 0;
+  /** Up to here `reserve` has nothing to do. */
+  #roomEnd = 0;
   readonly #pool: BlockPool;
   readonly #owner: WriterOwner | undefined;
 
@@ -59,7 +62,7 @@ export class Writer {
   }
 
   get capacity(): number {
-    return this.#capacity;
+    return this.block.bytes.length;
   }
 
   truncate(length: number): void {
@@ -72,12 +75,12 @@ export class Writer {
     if (this.start < this.end) return;
     this.#pool.give(this.block);
     this.block = EMPTY_BLOCK;
-    this.start = this.end = this.#capacity = 0;
+    this.start = this.end = this.#roomEnd = 0;
   }
 
   /** Makes room to write `bytes` directly at `end`. */
   reserve(bytes: number): void {
-    if (bytes > this.#capacity - this.end) this.#grow(bytes);
+    if (bytes > this.#roomEnd - this.end) this.#grow(bytes);
   }
 
   ok(): this {
@@ -270,22 +273,26 @@ export class Writer {
   }
 
   #grow(bytes: number): void {
-    if (this.#capacity === 0) this.#owner?.onOutput();
+    if (this.#roomEnd === 0) this.#owner?.onOutput();
     else if (this.#owner?.admitsOutput(this.length + bytes) === false) this.isAbandoned = true;
     if (this.length + bytes > MAX_BLOCK_BYTES) {
       if (!this.#owner) throw new RangeError("output is larger than 2 GiB");
       this.isAbandoned = true;
     }
     if (this.isAbandoned) this.start = this.end = 0;
+    if (bytes > this.capacity - this.end) this.#move(bytes);
+    this.#roomEnd = this.#owner ? Math.min(this.end + bytes + UNASKED_BYTES, this.capacity) : this.capacity;
+  }
+
+  #move(bytes: number): void {
     const length = this.length;
     const old = this.block;
-    if (this.start >= length && length + bytes <= this.#capacity) {
+    if (this.start >= length && length + bytes <= this.capacity) {
       old.bytes.copyWithin(0, this.start, this.end);
     } else {
       this.block = this.#pool.take(
         Math.min(Math.max(length + bytes, (length < SMALL_OUTPUT_BYTES ? 4 : 2) * length), MAX_BLOCK_BYTES),
       );
-      this.#capacity = this.block.bytes.length;
       if (length > 0) copyBytes(old, this.start, this.block, 0, length);
       this.#pool.give(old);
     }

@@ -66,3 +66,18 @@ test("a subscriber that stops reading is cut at its output limit", async () => {
   await waitFor(async () => (await server.call("PUBLISH", "flood", "x".repeat(500_000))) === 0);
   expect((await server.wire.info()).client_output_buffer_limit_disconnections).toBe("1");
 });
+
+test("small messages to a backed-up subscriber overshoot its limit by little", async () => {
+  await using own = await startServer("rts", { "client-output-buffer-limit": "pubsub 100000 0 0" });
+  const subscriber = await own.connect();
+  await subscriber.call("SUBSCRIBE", "drip");
+  subscriber.socket.pause();
+  let mostBytes = 0;
+  for (let receivers = 1; receivers === 1; ) {
+    receivers = await own.call("PUBLISH", "drip", "x".repeat(2000));
+    const unsent = (await own.call("CLIENT", "LIST", "TYPE", "pubsub")).match(/omem=(\d+)/)?.[1];
+    mostBytes = Math.max(mostBytes, Number(unsent ?? 0));
+  }
+  expect(mostBytes).toBeGreaterThan(90_000);
+  expect(mostBytes).toBeLessThan(120_000);
+});
