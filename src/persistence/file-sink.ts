@@ -1,6 +1,7 @@
 import { dirname, resolve } from "node:path";
 import type { Disk, File } from "../platform/disk.ts";
 import { describeError } from "../platform/errors.ts";
+import { writeAll } from "../platform/files.ts";
 import type { Server } from "../server/server.ts";
 import type { ByteSink } from "./snapshot-job.ts";
 
@@ -87,9 +88,9 @@ export class FileSink implements ByteSink {
   }
 
   /** In place of `write` and `finish`: does it all before it returns, or gives the file up and throws. */
-  fillNow(fill: (file: File) => void): void {
+  fillNow(fill: (write: (bytes: Uint8Array) => void) => void): void {
     try {
-      fill(this.#file);
+      fill((bytes) => this.#writeNow(bytes));
       this.#file.sync();
       this.#putInPlace();
       if (this.#finalPath) this.#server.platform.disk.syncFolder(dirname(this.#finalPath));
@@ -107,6 +108,15 @@ export class FileSink implements ByteSink {
     Promise.allSettled([this.#writing, this.#syncing])
       .then(() => this.#file.closeInBackground())
       .catch(() => {});
+  }
+
+  /** The disk works while the rest is encoded, and the file reuses a few pages instead of filling the cache. */
+  #writeNow(bytes: Uint8Array): void {
+    writeAll(this.#file, bytes);
+    this.#unsyncedBytes += bytes.length;
+    if (!this.#syncsAsItGoes || this.#unsyncedBytes < SYNC_INTERVAL_BYTES) return;
+    this.#unsyncedBytes = 0;
+    this.#file.releaseCache?.();
   }
 
   #putInPlace(): void {

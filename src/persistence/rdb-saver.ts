@@ -54,7 +54,7 @@ export class RdbSaver {
     this.cancel("a newer save replaces it");
     this.#saves++;
     try {
-      this.#openFile().fillNow((file) => this.#snapshots.writeNow(file, { aux: this.#link.replication.auxFields() }));
+      this.#openFile().fillNow((write) => this.#snapshots.writeNow(write, { aux: this.#link.replication.auxFields() }));
     } catch (error) {
       log.warning(`Error saving DB on disk: ${describeError(error)}`);
       return false;

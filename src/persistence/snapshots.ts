@@ -1,8 +1,6 @@
 import type { Database } from "../keyspace/database.ts";
 import { RecordBatch } from "../keyspace/record-batch.ts";
 import { MISSING } from "../keyspace/records.ts";
-import type { File } from "../platform/disk.ts";
-import { writeAll } from "../platform/files.ts";
 import { Args } from "../resp/args.ts";
 import { type Client, ClientFlag } from "../server/client.ts";
 import { type Command, MAY_REPLICATE, WRITE } from "../server/command.ts";
@@ -69,13 +67,13 @@ export class Snapshots {
   }
 
   /** Writes all of the data before it returns. It needs no marks, so a background snapshot may be running. */
-  writeNow(file: File, contents: Contents): void {
+  writeNow(write: (bytes: Uint8Array) => void, contents: Contents): void {
     const { keyspace, pool, settings, platform } = this.#server;
     const stream = new ChunkStream(keyspace, pool, this.#layouts.begin(contents));
     const delayMs = delayPerKeyMs(settings["rdb-key-save-delay"]);
     const drain = (isEnd: boolean): void => {
       for (let chunk = stream.take(isEnd); chunk; chunk = stream.take(isEnd)) {
-        writeAll(file, chunk.block.bytes.subarray(0, chunk.length));
+        write(chunk.block.bytes.subarray(0, chunk.length));
         pool.give(chunk.block);
       }
     };

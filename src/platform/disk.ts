@@ -11,6 +11,8 @@ export interface File {
   writeInBackground(bytes: Uint8Array): Promise<void>;
   sync(): void;
   syncInBackground(): Promise<void>;
+  /** Only advice: starts writing to the disk, and gives up the cached pages that are there already. */
+  releaseCache?(): void;
   truncate(length: number): void;
   size(): number;
   close(): void;

@@ -89,7 +89,7 @@ export class Rewriter {
   /** Writes the temporary base while everyone waits. Throws if it cannot. */
   writeBaseNow(): BaseFormat {
     const contents = this.#contents();
-    this.#openBase().fillNow((file) => this.#snapshots.writeNow(file, contents));
+    this.#openBase().fillNow((write) => this.#snapshots.writeNow(write, contents));
     return contents.format;
   }
 

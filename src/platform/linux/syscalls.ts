@@ -18,6 +18,7 @@ const SIGNATURES = {
   inet_ntop: { args: ["i32", "ptr", "ptr", "i32"], returns: "ptr" },
   inet_pton: { args: ["i32", "ptr", "ptr"], returns: "i32" },
   listen: { args: ["i32", "i32"], returns: "i32" },
+  posix_fadvise: { args: ["i32", "i64", "i64", "i32"], returns: "i32" },
   // Lengths stay below 2^31, so 32-bit results are whole and need no BigInt.
   recv: { args: ["i32", "ptr", "usize", "i32"], returns: "i32" },
   send: { args: ["i32", "ptr", "usize", "i32"], returns: "i32" },

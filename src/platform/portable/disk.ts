@@ -9,7 +9,9 @@ const close = promisify(fs.close);
 const fsync = promisify(fs.fsync);
 const fdatasync = promisify(fs.fdatasync);
 
-function fileOf(descriptor: number): File {
+type ReleaseCache = (descriptor: number) => void;
+
+function fileOf(descriptor: number, releaseCache?: ReleaseCache): File {
   return {
     read: (into, position) => fs.readSync(descriptor, into, 0, into.length, position),
     write: (bytes) => fs.writeSync(descriptor, bytes),
@@ -20,6 +22,7 @@ function fileOf(descriptor: number): File {
     },
     sync: () => fs.fdatasyncSync(descriptor),
     syncInBackground: () => fdatasync(descriptor),
+    releaseCache: () => releaseCache?.(descriptor),
     truncate: (length) => fs.ftruncateSync(descriptor, length),
     size: () => fs.fstatSync(descriptor).size,
     close: () => fs.closeSync(descriptor),
@@ -38,9 +41,9 @@ function status(path: string): FileStatus | undefined {
   }
 }
 
-export function createDisk(tryLock: Disk["tryLock"]): Disk {
+export function createDisk(tryLock: Disk["tryLock"], releaseCache?: ReleaseCache): Disk {
   return {
-    open: (path, mode, permissions = 0o644) => fileOf(fs.openSync(path, FLAGS[mode], permissions)),
+    open: (path, mode, permissions = 0o644) => fileOf(fs.openSync(path, FLAGS[mode], permissions), releaseCache),
     status,
     isWritable(path) {
       try {
