@@ -40,9 +40,10 @@ test("keys that expire in a run of reads are logged one by one, and wake their w
   waiter.send("XREADGROUP", "GROUP", "group", "consumer", "BLOCK", 0, "STREAMS", "stream", ">");
   await waitForBlocked(server, 1);
   await server.call("MSET", "a", 1, "b", 2, "kept", 3);
-  await server.wire.pipeline(["a", "b", "stream"].map((key) => ["PEXPIRE", key, 1]));
-  const dueMs = Date.now() + 2;
-  await waitFor(() => Date.now() > dueMs);
+  // Setting the deadline retries the waiter, which must not find the stream expired yet.
+  const dueMs = Date.now() + 300;
+  await server.wire.pipeline(["a", "b", "stream"].map((key) => ["PEXPIREAT", key, dueMs]));
+  await waitFor(() => Date.now() > dueMs + 1);
   const replies = await server.wire.pipeline(gets("kept", "a", "b", "stream", "kept", "kept"));
   expect(replies).toEqual(["3", null, null, null, "3", "3"]);
   expect((await waiter.read()).error).toStartWith("NOGROUP");
