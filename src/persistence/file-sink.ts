@@ -66,8 +66,7 @@ export class FileSink implements ByteSink {
     this.#writing = this.#file.writeInBackground(bytes);
     await this.#writing;
     this.#unsyncedBytes += bytes.length;
-    if (!this.#syncsAsItGoes || this.#unsyncedBytes < SYNC_INTERVAL_BYTES) return;
-    if (this.#syncing || this.#state !== "open") return;
+    if (!this.#isSyncDue || this.#syncing || this.#state !== "open") return;
     this.#unsyncedBytes = 0;
     this.#syncing = this.#file.syncInBackground();
     this.#syncing.then(
@@ -110,11 +109,15 @@ export class FileSink implements ByteSink {
       .catch(() => {});
   }
 
+  get #isSyncDue(): boolean {
+    return this.#syncsAsItGoes && this.#unsyncedBytes >= SYNC_INTERVAL_BYTES;
+  }
+
   /** The disk works while the rest is encoded, and the file reuses a few pages instead of filling the cache. */
   #writeNow(bytes: Uint8Array): void {
     writeAll(this.#file, bytes);
     this.#unsyncedBytes += bytes.length;
-    if (!this.#syncsAsItGoes || this.#unsyncedBytes < SYNC_INTERVAL_BYTES) return;
+    if (!this.#isSyncDue) return;
     this.#unsyncedBytes = 0;
     this.#file.releaseCache?.();
   }
